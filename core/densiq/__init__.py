@@ -1,0 +1,1 @@
+"""Arbitrage-free option prices, densities and CVA."""

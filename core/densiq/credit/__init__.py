@@ -1,0 +1,1 @@
+"""Curves, exposures and valuation adjustments."""

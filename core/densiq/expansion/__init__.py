@@ -1,0 +1,1 @@
+"""Model in, Hermite series out: the asymptotic expansion at any order."""

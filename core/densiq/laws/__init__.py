@@ -1,0 +1,1 @@
+"""The law object, and the projection that makes any start a true law."""

@@ -1,0 +1,15 @@
+"""What a method hands to the projection."""
+
+from typing import Protocol
+
+from densiq.base.arrays import Floats
+
+
+class Start(Protocol):
+    """A method's raw answer, as option prices. Its density may be negative or lose mass."""
+
+    def time_value(self, strikes: Floats) -> Floats:
+        """Undiscounted puts below the forward and calls from it on, at any real strikes.
+
+        NaN where the method has no price.
+        """

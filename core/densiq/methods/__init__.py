@@ -1,0 +1,1 @@
+"""The ways to turn a SABR forward into a starting law."""

@@ -1,0 +1,1 @@
+"""How things move. A model states its dynamics and knows no method."""

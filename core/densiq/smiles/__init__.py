@@ -1,0 +1,1 @@
+"""One expiry of one underlying, from quotes to prices."""
