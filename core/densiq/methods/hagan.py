@@ -1,0 +1,59 @@
+"""Hagan's formulas as a method, so that parameters can be exchanged with other systems."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from densiq.base import checks
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError
+from densiq.laws.start import Start
+from densiq.methods import hagan_formulas
+from densiq.models.sabr import SabrForward
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Hagan:
+    """Hagan's 2002 implied vol. `formula` defaults to lognormal, and to normal at beta = 0."""
+
+    name: ClassVar[str] = "hagan"
+
+    formula: Literal["lognormal", "normal"] | None = None
+
+    def __post_init__(self) -> None:
+        if self.formula is not None:
+            checks.one_of("formula", self.formula, ("lognormal", "normal"))
+
+    def settled(self, beta: float) -> "Hagan":
+        """This method with its formula filled in."""
+        if self.formula is not None:
+            return self
+        return _NORMAL if beta == 0 else _LOGNORMAL
+
+    def start(self, process: SabrForward) -> Start:
+        normal = self.settled(process.beta).formula == "normal"
+        check_applies(normal=normal, shifted_forward=process.forward + process.shift, kappa=process.kappa)
+        return _HaganStart(process, normal)
+
+
+_LOGNORMAL = Hagan(formula="lognormal")
+_NORMAL = Hagan(formula="normal")
+
+
+def check_applies(*, normal: bool, shifted_forward: float, kappa: float) -> None:
+    if kappa != 0:
+        rule = f"cannot be 'hagan' with kappa = {kappa}: the formulas have no mean reversion; try 'expansion'"
+        raise InputError("method.type", rule)
+    if not normal and shifted_forward <= 0:
+        rule = f"'lognormal' needs forward + shift > 0, got {shifted_forward}; try 'normal' or a larger shift"
+        raise InputError("method.formula", rule)
+
+
+@dataclass(frozen=True, slots=True)
+class _HaganStart:
+    process: SabrForward
+    normal: bool
+
+    def time_value(self, strikes: Floats) -> Floats:
+        return hagan_formulas.time_values(self.process, np.ascontiguousarray(strikes, float), self.normal)
