@@ -1,0 +1,130 @@
+"""A diffusion written out as formulas.
+
+dX_i = drift_i(t, X) dt + sum over noises W of volatility_iW(t, X) dW,   dW dZ = correlation_WZ dt
+"""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from densiq.base import checks
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError
+from densiq.models.formula import EPSILON, ONE, TIME, ZERO, Formula, as_formula, dot, names_in, symbol
+
+# A singular correlation matrix is valid, and rounding can put its least eigenvalue this far below zero.
+_EIGENVALUE_ROUNDING = 1e-12
+
+
+class Dynamics(NamedTuple):
+    """A diffusion's form without its numbers: the key under which work on that form is cached.
+
+    `parameters` ends with the correlations. `covariance` holds the entries (i, j) that are not zero.
+    """
+
+    states: tuple[Formula, ...]
+    parameters: tuple[Formula, ...]
+    drift: tuple[Formula, ...]
+    covariance: tuple[tuple[int, int, Formula], ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Diffusion:
+    """States with their starting values, and formulas in the states, the parameters and `TIME`.
+
+    A drift, volatility or correlation that is left out is zero. Diffusions that differ only in `state`,
+    `parameters` and `correlations` share one form, so put the numbers that will change there.
+    """
+
+    state: Mapping[str, float]
+    volatility: Mapping[str, Mapping[str, Formula | float]]
+    drift: Mapping[str, Formula | float] = field(default_factory=dict)
+    correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    parameters: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._check_numbers()
+        for name, drift in self.drift.items():
+            checks.one_of("drift", name, self.state)
+            self.check_formula(f"drift.{name}", drift)
+        for name, loadings in self.volatility.items():
+            checks.one_of("volatility", name, self.state)
+            for noise, loading in loadings.items():
+                self.check_formula(f"volatility.{name}.{noise}", loading)
+        self._check_correlations()
+
+    def check_formula(self, field: str, formula: Formula | float) -> None:
+        """Refuse a formula with a symbol that this diffusion does not define."""
+        if isinstance(formula, Formula):
+            for name in sorted(names_in(formula) - {TIME.name, EPSILON.name}):
+                if name not in self.state and name not in self.parameters:
+                    raise InputError(field, f"must use only states, parameters and t, got {name!r}")
+        elif isinstance(formula, str):
+            raise InputError(field, f"must be a number or be built from `symbols`, got {formula!r:.60}")
+        else:
+            checks.finite(field, formula)
+
+    @property
+    def numbers(self) -> Floats:
+        """The values of `dynamics.states` at the start, then those of `dynamics.parameters`."""
+        groups = (self.state.values(), self.parameters.values(), self.correlations.values())
+        return np.fromiter(itertools.chain(*groups), dtype=np.float64)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        correlations = {pair: symbol(f"correlation {pair}") for pair in self.correlations}
+        links = correlations | {(second, first): value for (first, second), value in correlations.items()}
+        links |= {(noise, noise): ONE for noise in self._noises}
+        rows = [self.volatility.get(name, {}).items() for name in self.state]
+        covariance = []
+        for i, j in itertools.combinations_with_replacement(range(len(rows)), 2):
+            entry = dot(
+                (links[first, second], as_formula(left) * right)
+                for (first, left), (second, right) in itertools.product(rows[i], rows[j])
+                if (first, second) in links
+            )
+            if entry is not ZERO:
+                covariance += [(i, j, entry)] if i == j else [(i, j, entry), (j, i, entry)]
+        return Dynamics(
+            states=tuple(map(symbol, self.state)),
+            parameters=(*map(symbol, self.parameters), *correlations.values()),
+            drift=tuple(as_formula(self.drift.get(name, ZERO)) for name in self.state),
+            covariance=tuple(covariance),
+        )
+
+    @property
+    def _noises(self) -> dict[str, int]:
+        names = dict.fromkeys(noise for loadings in self.volatility.values() for noise in loadings)
+        return {noise: index for index, noise in enumerate(names)}
+
+    def _check_numbers(self) -> None:
+        if not self.state:
+            raise InputError("state", "must name at least one state, got none")
+        taken = {TIME.name, EPSILON.name}
+        for group, values in (("state", self.state), ("parameters", self.parameters)):
+            for name, value in values.items():
+                if name in taken or not name.isidentifier():
+                    rule = f"must have one-word names other than t, epsilon and each other's, got {name!r}"
+                    raise InputError(group, rule)
+                taken.add(name)
+                checks.finite(f"{group}.{name}", value)
+
+    def _check_correlations(self) -> None:
+        if not self.correlations:
+            return
+        noises = self._noises
+        matrix = np.eye(len(noises))
+        for (first, second), value in self.correlations.items():
+            checks.one_of("correlations", first, noises)
+            checks.one_of("correlations", second, noises)
+            if (second, first) in self.correlations:
+                raise InputError("correlations", f"must pair two different noises once, got {first, second}")
+            checks.between(f"correlations.{first}.{second}", value, -1, 1)
+            matrix[noises[first], noises[second]] = matrix[noises[second], noises[first]] = value
+        least = np.linalg.eigvalsh(matrix)[0]
+        if least < -_EIGENVALUE_ROUNDING:
+            rule = f"must form a positive semidefinite matrix, got one with the eigenvalue {least:.3g}"
+            raise InputError("correlations", rule)
