@@ -117,10 +117,10 @@ class Quotes:
         # Normal vols are kept even where the floor makes them unattainable: they count as missed.
         floored = floored and kind != NORMAL_VOL and forward + shift > 0
         market = Market(float(forward), float(expiry), float(shift), float(discount_factor), bool(floored))
-        if (position := screening.misscaled(market, kind, strikes, values, weights)) >= 0:
-            raise screening.misscaled_error(values, position)
         normal = kind != BLACK_VOL and not market.floored
-        vols, verdicts = screening.screen(market, kind, strikes, values, signs, weights, normal)
+        vols, verdicts, _, misscaled = screening.screen(market, kind, strikes, values, signs, weights, normal)
+        if misscaled >= 0:
+            raise screening.misscaled_error(values, misscaled)
         mid, low, high, scale = _bands(market, self.columns, vols, normal, float(self.tolerance))
         if self.bid is not None:
             low = _time_values(market, self.columns._replace(values=np.asarray(self.bid)))

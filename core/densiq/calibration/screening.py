@@ -79,8 +79,11 @@ def quoted_time_value(market: Market, kind: int, strike: float, value: float, si
 @kernel
 def screen(
     market: Market, kind: int, strikes: Floats, values: Floats, signs: Floats, weights: Floats, normal: bool
-) -> tuple[Floats, Ints]:
-    """Each quote as a normal or a Black vol, NaN unless it is usable, and the verdict on it."""
+) -> tuple[Floats, Ints, bool, int]:
+    """Each quote as a normal or a Black vol, NaN unless it is usable, and the verdict on it.
+
+    Then whether all are usable, and the position of a vol in the wrong units, or -1.
+    """
     vols = np.empty(len(strikes))
     verdicts = np.empty(len(strikes), np.int64)
     for i in range(len(strikes)):
@@ -101,11 +104,11 @@ def screen(
                 verdict = ABOVE_BOUND
         vols[i] = vol if verdict == USABLE else math.nan
         verdicts[i] = verdict
-    return vols, verdicts
+    return vols, verdicts, verdicts.max() == USABLE, _misscaled(market, kind, strikes, values, weights)
 
 
 @kernel
-def misscaled(market: Market, kind: int, strikes: Floats, values: Floats, weights: Floats) -> int:
+def _misscaled(market: Market, kind: int, strikes: Floats, values: Floats, weights: Floats) -> int:
     """The position of the smallest vol if even that is too large to be a decimal; otherwise -1."""
     smallest = -1
     level = max(abs(market.forward), _SMALLEST_LEVEL)

@@ -1,0 +1,184 @@
+"""A smile as a least-squares problem in Hagan's vols.
+
+A point is (log(alpha f^beta), beta, rho, nu sqrt(T)), with f the shifted forward. In these
+coordinates the level of the smile does not move with beta, and 1 is a large change in each.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from densiq.base.arrays import Floats, Ints
+from densiq.base.jit import kernel
+from densiq.calibration import least_squares
+from densiq.calibration.quotes import Columns
+from densiq.calibration.screening import NORMAL_VOL, PRICE, Market, vega_of
+from densiq.methods.hagan_formulas import strike_terms, vol_from_terms
+
+PARAMETERS = ("alpha", "beta", "rho", "nu")
+ALPHA, BETA, RHO, NU = range(4)
+
+# nu^2 T <= 25. Beyond it no method gives a useful law.
+LARGEST_NU_ROOT_T = 5.0
+LARGEST_RHO = 0.999
+# Beta = 0 is another model, with no floor, so a fitted beta stops just short of it.
+SMALLEST_BETA = 1e-6
+# alpha stays within this factor of what the quote nearest the money suggests.
+_ALPHA_RANGE = 100.0
+# About the square root of the rounding error, which is best for one-sided differences.
+_BUMP = 1e-8
+# Quotes are taken to be uncertain by the fit's error, and by at least this share of the vol.
+_LEAST_NOISE = 1e-3
+# A coordinate whose standard error is above this is reported as undetermined.
+_LARGEST_STANDARD_ERROR = 0.25
+
+# alpha, beta, rho and nu; NaN for those that are to be fitted.
+Given = tuple[float, float, float, float]
+
+
+class Problem(NamedTuple):
+    """Strikes are shifted. The misses times `scales` are about relative errors over sqrt(count).
+
+    `terms` caches `strike_terms` for a fixed beta. `alpha` is NaN unless it is fixed. `atm_vol` is NaN
+    unless alpha follows from it. `nearest` is the position of the quote nearest the money.
+    """
+
+    forward: float
+    expiry: float
+    normal: bool
+    alpha: float
+    atm_vol: float
+    nearest: int
+    strikes: Floats
+    vols: Floats
+    scales: Floats
+    terms: Floats
+    box: Floats
+
+
+@kernel
+def pose(
+    market: Market, columns: Columns, vols: Floats, normal: bool, given: Given, atm_vol: float
+) -> Problem:
+    """The problem for the quotes that have a vol, of which there is at least one."""
+    forward = market.forward + market.shift
+    used = np.flatnonzero(~np.isnan(vols))
+    count, nearest = len(used), 0
+    strikes, kept, terms = np.empty(count), np.empty(count), np.empty((count, 4))
+    beta = 0.5 if math.isnan(given[BETA]) else given[BETA]
+    for k, i in enumerate(used):
+        strikes[k], kept[k] = columns.strikes[i] + market.shift, vols[i]
+        terms[k, 0], terms[k, 1], terms[k, 2], terms[k, 3] = strike_terms(forward, strikes[k], beta, normal)
+        if abs(strikes[k] - forward) < abs(strikes[nearest] - forward):
+            nearest = k
+    scales = _scales(market, columns, vols, normal, used, nearest)
+    level = math.log(kept[nearest] / terms[nearest, 0] * math.pow(forward, beta))
+    box = _box(given, level, market.expiry, not math.isnan(atm_vol))
+    alpha = given[ALPHA]
+    return Problem(forward, market.expiry, normal, alpha, atm_vol, nearest, strikes, kept, scales, terms, box)
+
+
+@kernel
+def _scales(market: Market, columns: Columns, vols: Floats, normal: bool, used: Ints, nearest: int) -> Floats:
+    """Root weights. A ratio of vegas turns a miss in the formula's vol into one in the quoted vol."""
+    kind, strikes, values, _, weights = columns
+    heaviest, total = 0.0, 0.0
+    for i in used:
+        heaviest = max(heaviest, weights[i])
+    for i in used:
+        total += weights[i] / heaviest
+    unit = vols[used[nearest]] if kind == PRICE else values[used[nearest]]
+    scales = np.empty(len(used))
+    for k, i in enumerate(used):
+        scales[k] = math.sqrt(weights[i] / heaviest / total) / unit
+        if kind != PRICE and normal != (kind == NORMAL_VOL):
+            quoted_vega = vega_of(market, strikes[i], values[i], not normal)
+            scales[k] *= vega_of(market, strikes[i], vols[i], normal) / quoted_vega
+    return scales
+
+
+@kernel
+def _box(given: Given, level: float, expiry: float, matches_atm: bool) -> Floats:
+    """Lower and upper bounds. They meet for a coordinate that is not searched."""
+    alpha, beta, rho, nu = given
+    reach = math.log(_ALPHA_RANGE) if math.isnan(alpha) and not matches_atm else 0.0
+    low = (level - reach, SMALLEST_BETA, -LARGEST_RHO, 0.0)
+    high = (level + reach, 1.0, LARGEST_RHO, LARGEST_NU_ROOT_T)
+    box = np.empty((2, 4))
+    for k, fixed in enumerate((math.nan, beta, rho, nu * math.sqrt(expiry))):
+        box[0, k], box[1, k] = (low[k], high[k]) if math.isnan(fixed) else (fixed, fixed)
+    return box
+
+
+@kernel
+def smallest_alpha(problem: Problem, point: Floats, atm_vol: float) -> float:
+    """The first root of Hagan's cubic at the money; NaN if the vol turns down before `atm_vol`."""
+    level, _, curvature, skew = strike_terms(problem.forward, problem.forward, point[BETA], problem.normal)
+    rho, nu_root_t = point[RHO], point[NU]
+    first = 1.0 + (2.0 - 3.0 * rho * rho) * nu_root_t * nu_root_t / 24.0
+    second = skew * rho * nu_root_t * math.sqrt(problem.expiry)
+    third = curvature * problem.expiry
+    alpha = 0.0
+    for _ in range(60):
+        slope = first + alpha * (2.0 * second + 3.0 * third * alpha)
+        if not slope > 0.0:
+            break
+        step = (atm_vol / level - alpha * (first + alpha * (second + third * alpha))) / slope
+        alpha += step
+        if abs(step) < _BUMP * alpha:
+            return float(alpha)
+    return math.nan
+
+
+@kernel
+def alpha_at(problem: Problem, point: Floats) -> float:
+    if not math.isnan(problem.alpha):
+        return problem.alpha
+    if not math.isnan(problem.atm_vol):
+        return smallest_alpha(problem, point, problem.atm_vol)
+    return math.exp(point[ALPHA]) / math.pow(problem.forward, point[BETA])
+
+
+@kernel
+def fill_misses(problem: Problem, point: Floats, misses: Floats) -> float:
+    """Write the scaled misses of Hagan's formula, and return the sum of their squares."""
+    alpha, rho, nu = alpha_at(problem, point), point[RHO], point[NU] / math.sqrt(problem.expiry)
+    beta_moves = problem.box[0, BETA] < problem.box[1, BETA]
+    cached, cost = problem.terms, 0.0
+    for i in range(len(misses)):
+        terms = (cached[i, 0], cached[i, 1], cached[i, 2], cached[i, 3])
+        if beta_moves:
+            terms = strike_terms(problem.forward, problem.strikes[i], point[BETA], problem.normal)
+        misses[i] = (
+            vol_from_terms(terms, alpha, rho, nu, problem.expiry) - problem.vols[i]
+        ) * problem.scales[i]
+        cost += misses[i] * misses[i]
+    return cost
+
+
+@kernel
+def jacobian_at(problem: Problem, point: Floats, misses: Floats) -> Floats:
+    """The slopes of Hagan's `misses`; zero for coordinates that are not searched, or where it has none."""
+    jacobian = np.zeros((len(point), len(misses)))
+    for k in range(len(point)):
+        if problem.box[0, k] < problem.box[1, k]:
+            value = point[k]
+            point[k] += _BUMP
+            exists = math.isfinite(fill_misses(problem, point, jacobian[k]))
+            point[k] = value
+            for i in range(len(misses)):
+                jacobian[k, i] = (jacobian[k, i] - misses[i]) * (1.0 / _BUMP) if exists else 0.0
+    return jacobian
+
+
+@kernel
+def diagnose(box: Floats, point: Floats, system: Floats, cost: float, count: int) -> tuple[int, int]:
+    """Bit masks of the searched coordinates that are on a bound, and of those that are undetermined."""
+    variances = least_squares.variances(system, max(cost, _LEAST_NOISE**2) / count)
+    bounded, undetermined = 0, 0
+    for k in range(len(point)):
+        if box[0, k] < box[1, k]:
+            bounded |= int(not box[0, k] < point[k] < box[1, k]) << k
+            undetermined |= int(not variances[k] < _LARGEST_STANDARD_ERROR**2) << k
+    return bounded, undetermined
