@@ -13,3 +13,6 @@ class Start(Protocol):
 
         NaN where the method has no price.
         """
+
+    def time_value_and_error(self, strikes: Floats) -> tuple[Floats, Floats]:
+        """The same, and the method's own estimate of their absolute errors: 0 if it has none."""

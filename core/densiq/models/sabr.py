@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from densiq.base import checks
+from densiq.base.errors import InputError
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -78,3 +79,31 @@ class SabrForward(NamedTuple):
     def model(self) -> Sabr:
         theta = self.theta if self.kappa else None
         return Sabr(alpha=self.alpha, beta=self.beta, rho=self.rho, nu=self.nu, kappa=self.kappa, theta=theta)
+
+
+# Past these, doubles cannot hold a grid around the law, and no market is near them.
+MAX_TOTAL_VOL_OF_VOL = 10.0
+MAX_TOTAL_VOL = 50.0
+MAX_REVERSION = 1e4
+RESOLUTION = 1e-7
+MAGNITUDE = 1e30
+
+
+def check_scale(process: SabrForward) -> None:
+    """Refuse parameters that are each in range but together describe no usable law."""
+    forward, expiry, shift, alpha, beta, _, nu, kappa, theta = process
+    deviation, size = process.deviation, max(abs(forward), abs(shift))
+    if nu * math.sqrt(expiry) > MAX_TOTAL_VOL_OF_VOL:
+        rule = f"times the root of expiry must be at most {MAX_TOTAL_VOL_OF_VOL:g}, got {nu} at expiry {expiry}"
+        raise InputError("model.nu", rule)
+    if kappa * expiry > MAX_REVERSION:
+        raise InputError("model.kappa", f"times expiry must be at most {MAX_REVERSION:g}, got {kappa * expiry:g}")
+    if kappa and not 1e-3 <= theta / alpha <= 1e3:
+        raise InputError("model.theta", f"must lie within a factor of 1000 of alpha = {alpha}, got {theta}")
+    widest = MAX_TOTAL_VOL * (forward + shift) if beta else MAGNITUDE
+    if not max(RESOLUTION * size, 1 / MAGNITUDE) < deviation < min(widest, MAGNITUDE):
+        rule = (
+            f"must give the forward a deviation at expiry between {RESOLUTION:g} and {MAX_TOTAL_VOL:g} times "
+            f"its size, got {deviation:.3g} from alpha = {alpha} at forward {forward}; vols are decimals"
+        )
+        raise InputError("model.alpha", rule)

@@ -1,0 +1,170 @@
+"""A start, laid out on a grid and given a kernel: all that the projection needs to begin."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError
+from densiq.base.jit import kernel
+from densiq.laws import grid, integrals, sabr_shape, tails
+from densiq.laws.options import Projection
+from densiq.laws.start import Start
+from densiq.laws.tabulated import Tabulated
+from densiq.models.sabr import SabrForward
+
+# A few exact quotes can need sharp features between them. Hundreds already make a fine grid.
+CELLS_BETWEEN_QUOTES, CELLS_FOR_QUOTES = 6, 600
+# Where a kernel is zero, it weighs this share of the automatic one, so that nothing divides by zero.
+VANISHING = 1e-30
+
+
+class Draft(NamedTuple):
+    """All arrays but `x`, `strikes` and `prices` are ordinates.
+
+    `raw` is the start as it came, and `start` is that with its untrusted tails replaced. `kernel` is
+    positive at every node. The projection holds the start's time values `prices` at `strikes`.
+    """
+
+    x: Floats
+    forward: float
+    raw: Floats
+    start: Floats
+    kernel: Floats
+    strikes: Floats
+    prices: Floats
+    trusted: tuple[float, float] | None
+
+
+def sabr_draft(process: SabrForward, start: Start, options: Projection, quoted: Floats | None) -> Draft:
+    anchors = options.anchors()
+    if quoted is None and not anchors and options.grid is None and not options.absorbed_mass:
+        x, shape = sabr_shape.grid_and_shape(process, sabr_shape.STEP, process.forward, process.forward)
+    else:
+        points = np.concatenate([[process.forward], anchors, () if quoted is None else quoted])
+        x = _with_anchors(_sabr_nodes(process, options, points), points, options, quoted)
+        shape = sabr_shape.shape_at(process, x)
+    return draft_from_prices(x, process.forward, *start.time_value_and_error(x), shape, options)
+
+
+def raw_draft(process: SabrForward, start: Start) -> Draft:
+    """The start alone, on a grid that follows it below the floor if it leaks there."""
+    x, shape = sabr_shape.grid_and_shape(process, sabr_shape.STEP, process.forward, process.forward)
+    has_atom = shape[0] > 0
+    if process.beta > 0 and abs(start.time_value(np.array([process.floor]))[0]) > 1e-12 * process.deviation:
+        unbounded = process._replace(beta=0.0, alpha=process.deviation / np.sqrt(process.expiry), nu=0.0)
+        unbounded = unbounded._replace(theta=process.theta * unbounded.alpha / process.alpha)
+        reach = 9 * process.deviation
+        x = sabr_shape.grid_and_shape(unbounded, sabr_shape.STEP / 2, x[0] - reach, process.forward + reach)[0]
+        has_atom = False
+    raw = integrals.ordinates_from_prices(x, start.time_value(x), process.forward, has_atom)
+    return Draft(x, process.forward, raw, raw, raw, x[:0], x[:0], None)
+
+
+def draft_from_prices(
+    x: Floats, forward: float, values: Floats, errors: Floats, shape: Floats, options: Projection
+) -> Draft:
+    """For a start known by its time values at the nodes, and a positive `shape` like its density."""
+    raw = integrals.ordinates_from_prices(x, values, forward, shape[0] > 0)
+    if options.kernel is not None:
+        shape = _user_kernel(x, options.kernel, shape)
+    centre = int(x.searchsorted(forward))
+    if options.trusted_range is None:
+        left, right = tails.trusted_edges(x, raw, values, errors, shape, centre)
+    else:
+        left, right = _given_edges(x, forward, raw, options.trusted_range)
+    if left < 0:
+        start = shape / (integrals.widths(x) @ shape)
+        held = slice(centre, centre + int(errors[centre] < tails.USELESS * values[centre]))
+        return Draft(x, forward, raw, start, shape, x[held], values[held], None)
+    start, weight, strikes, prices = tails.complete(
+        x, raw, values, shape, (left, centre, right), options.kernel is None
+    )
+    return Draft(x, forward, raw, start, weight, strikes, prices, (x[left], x[right]))
+
+
+def tabulated_draft(
+    start: Tabulated, forward: float, floor: float, options: Projection, quoted: Floats | None
+) -> Draft:
+    """For a user's own density. What it holds below `floor` starts as the atom."""
+    base = start.x if options.grid is None else options.grid
+    if isinstance(base, int):
+        base = np.interp(np.linspace(0, len(start.x) - 1, base), np.arange(len(start.x)), start.x)
+    base = np.asarray(base)
+    has_atom = base[0] <= floor or bool(options.absorbed_mass)
+    if has_atom:
+        base = np.concatenate([[floor], base[base > floor]])
+    _check_covers("start.x" if options.grid is None else "improve.grid", base, forward)
+    points = np.concatenate([[forward], options.anchors(), () if quoted is None else quoted])
+    x = grid.including(base, points)
+
+    below = np.append(start.x[start.x < floor], floor) if has_atom else x[:0]
+    raw = np.concatenate([[np.trapezoid(start.at(below), below)], start.at(x)])
+    shape = _envelope(x, raw, forward)
+    shape[0] = max(raw[0], 0.0)
+    if options.trusted_range is not None:
+        values = integrals.time_values(x, raw, integrals.accumulate(x, raw), forward, x)
+        return draft_from_prices(x, forward, values, np.zeros_like(x), shape, options)._replace(raw=raw)
+    weight = shape if options.kernel is None else _user_kernel(x, options.kernel, shape)
+    return Draft(x, forward, raw, raw, weight, x[:0], x[:0], (x[0], x[-1]))
+
+
+def _sabr_nodes(process: SabrForward, options: Projection, points: Floats) -> Floats:
+    if isinstance(options.grid, np.ndarray):
+        _check_covers("improve.grid", options.grid, process.forward)
+        first = options.grid[0]
+        if first < process.floor or (options.absorbed_mass and first > process.floor):
+            rule = f"must start at -shift = {process.floor}, or above it if nothing is absorbed, got {first}"
+            raise InputError("improve.grid.0", rule)
+        return options.grid
+    low, high = process.floor if options.absorbed_mass else points.min(), points.max()
+    x = sabr_shape.grid_and_shape(process, sabr_shape.STEP, low, high)[0]
+    if isinstance(options.grid, int):
+        x = sabr_shape.grid_and_shape(process, sabr_shape.STEP * len(x) / options.grid, low, high)[0]
+    return x
+
+
+def _with_anchors(base: Floats, points: Floats, options: Projection, quoted: Floats | None) -> Floats:
+    if isinstance(options.grid, np.ndarray):
+        return grid.including(base, points)
+    cells = 1 if quoted is None else min(CELLS_BETWEEN_QUOTES, 1 + CELLS_FOR_QUOTES // len(points))
+    return grid.through(base, points, cells)
+
+
+def _check_covers(field: str, x: Floats, forward: float) -> None:
+    if len(x) < 5 or not x[1] < forward < x[-2]:
+        rule = f"must have two points on each side of the forward {forward}, got {x[0]} to {x[-1]}"
+        raise InputError(field, rule)
+
+
+def _given_edges(x: Floats, forward: float, raw: Floats, ends: tuple[float, float]) -> tuple[int, int]:
+    if not ends[0] <= forward <= ends[1]:
+        raise InputError("improve.trusted_range", f"must hold the forward {forward}, got {list(ends)}")
+    left, right = grid.nearest(x, np.array(ends, np.float64))
+    if not np.isfinite(raw[left + 1 : right + 2]).all():
+        rule = f"must lie where the method has prices, got {list(ends)}; narrow it or leave it out"
+        raise InputError("improve.trusted_range", rule)
+    return int(left), int(right)
+
+
+def _user_kernel(x: Floats, given: Tabulated, automatic: Floats) -> Floats:
+    weight = np.maximum(np.concatenate([automatic[:1], given.at(x)]), VANISHING * automatic)
+    return np.asarray(weight)
+
+
+@kernel
+def _envelope(x: Floats, raw: Floats, forward: float) -> Floats:
+    """A positive hull of a signed density, which falls by no more than e^6 over one mean deviation."""
+    widths, hull = integrals.widths(x), np.zeros(len(raw))
+    mass = spread = 0.0
+    for i in range(len(x)):
+        hull[i + 1] = abs(raw[i + 1])
+        mass += widths[i + 1] * hull[i + 1]
+        spread += widths[i + 1] * hull[i + 1] * abs(x[i] - forward)
+    for i in range(1, len(x)):
+        hull[i + 1] = max(hull[i + 1], hull[i] * np.exp(-6 * (x[i] - x[i - 1]) * mass / spread))
+    for i in range(len(x) - 1, 0, -1):
+        hull[i] = max(hull[i], hull[i + 1] * np.exp(-6 * (x[i] - x[i - 1]) * mass / spread))
+    for i in range(len(x)):
+        hull[i + 1] = max(hull[i + 1], VANISHING * mass * mass / spread)
+    return hull

@@ -1,0 +1,168 @@
+"""The improvement scheme: the arbitrage-free law nearest to a start.
+
+Takahashi and Tsuzuki, "A New Improvement Scheme for Approximation Methods of Probability Density
+Functions" (2014). Unit mass, the forward and non-negativity always hold. When the other constraints
+leave no law, they give way in this order: the start's own prices, the pinned range, the tail caps, the
+absorbed mass, and last the quotes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from densiq.base.arrays import Bools, Floats
+from densiq.base.errors import InputError, Notice
+from densiq.laws import grid, repricing
+from densiq.laws.draft import Draft
+from densiq.laws.dual import solve_dual
+from densiq.laws.dykstra import solve_dykstra
+from densiq.laws.law import Law
+from densiq.laws.options import Projection
+from densiq.laws.problem import CONVERGED, Problem, constraints, open_box
+from densiq.laws.repricing import Bands
+
+# A quote counts as repriced within this relative error in vol.
+REPRICED = 1e-6
+
+Box = tuple[Floats, Floats]
+
+
+class Projected(NamedTuple):
+    """The law and how it was found. `missed` marks the quotes that it does not reprice."""
+
+    law: Law
+    solver: str
+    iterations: int
+    gave_way: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+    missed: Bools | None = None
+
+
+def project(draft: Draft, options: Projection, bands: Bands | None = None) -> Projected:
+    if options.absorbed_mass:
+        start, kernel = draft.start.copy(), draft.kernel.copy()
+        start[0] = kernel[0] = options.absorbed_mass
+        draft = draft._replace(start=start, kernel=kernel)
+    result = _hold_start(draft, options) if bands is None else _hold_quotes(draft, options, bands)
+    if not result.gave_way:
+        return result
+    names = ", ".join(name.replace("_", " ") for name in result.gave_way)
+    notice = Notice("constraints_gave_way", f"No law meets every constraint. These were dropped: {names}.")
+    return result._replace(warnings=(*result.warnings, notice))
+
+
+def _hold_start(draft: Draft, options: Projection) -> Projected:
+    soft = ("start_prices",) * bool(len(draft.strikes)) + options.soft_constraints()
+    if len(soft) > 1:
+        return _keep_most(draft, options, soft)
+    return _attempt(draft, options, soft) or _keep_most(draft, options, soft)
+
+
+def _keep_most(draft: Draft, options: Projection, soft: tuple[str, ...]) -> Projected:
+    """Add the soft constraints from the firmest on, skipping each that would leave no law."""
+    kept: tuple[str, ...] = ()
+    best = _attempt(draft, options, kept)
+    if best is None:
+        rule = f"leaves no law with unit mass and the forward {draft.forward}; widen its grid or kernel"
+        raise InputError("improve", rule)
+    for name in reversed(soft):
+        if result := _attempt(draft, options, (name, *kept)):
+            best, kept = result, (name, *kept)
+    return best._replace(gave_way=tuple(name for name in soft if name not in kept))
+
+
+def _attempt(draft: Draft, options: Projection, kept: tuple[str, ...]) -> Projected | None:
+    if "start_prices" not in kept:
+        draft = draft._replace(strikes=draft.x[:0], prices=draft.x[:0])
+    return _solve(draft, _box(draft, options, kept), options)
+
+
+def _box(draft: Draft, options: Projection, kept: tuple[str, ...]) -> Box:
+    """Bounds on the ordinates from non-negativity and from the constraints named in `kept`."""
+    x, raw = draft.x, draft.raw
+    lower, upper = open_box(len(raw))
+    if "tail_caps" in kept:
+        cap = draft.kernel if options.kernel is not None else np.maximum(draft.start, draft.kernel)
+        left = -np.inf if options.left_cap is None else options.left_cap
+        right = np.inf if options.right_cap is None else options.right_cap
+        capped = 1 + np.flatnonzero((x <= left) | (x >= right))
+        upper[capped] = cap[capped]
+    if "pinned_range" in kept and options.pinned_range is not None:
+        pinned = 1 + np.flatnonzero((x >= options.pinned_range[0]) & (x <= options.pinned_range[1]))
+        lower[pinned], upper[pinned] = np.maximum(raw[pinned], 0), np.minimum(raw[pinned], upper[pinned])
+    if "absorbed_mass" in kept:
+        lower[0] = upper[0] = options.absorbed_mass
+    return lower, upper
+
+
+def _solve(draft: Draft, box: Box, options: Projection) -> Projected | None:
+    """The projection onto the box and the draft's prices, or None if no law meets them."""
+    metric, rows, targets = constraints(draft.x, draft.kernel, draft.forward, draft.strikes, draft.prices)
+    problem = Problem(draft.start, metric, *box, rows, targets)
+    ordinates, status, steps = solve_dual(problem)  # also for Dykstra, who cannot tell an empty set
+    if status != CONVERGED:
+        return None
+    if options.solver != "dykstra":
+        return Projected(Law(draft.x, ordinates, draft.forward), "dual", steps)
+
+    ordinates, status, sweeps = solve_dykstra(problem, options.max_sweeps)
+    warnings: tuple[Notice, ...] = ()
+    if status != CONVERGED:
+        residual = np.abs(rows @ ordinates - targets).max()
+        detail = (
+            f"Dykstra's scheme left a residual of {residual:.1e} after {sweeps} sweeps. "
+            "The dual solver closed it from there; raise max_sweeps to get nearer the exact projection."
+        )
+        warnings = (Notice("sweeps_exhausted", detail),)
+        ordinates, status, _ = solve_dual(problem._replace(start=ordinates))
+    law = Law(draft.x, ordinates, draft.forward)
+    return Projected(law, "dykstra", sweeps, warnings=warnings) if status == CONVERGED else None
+
+
+def _hold_quotes(draft: Draft, options: Projection, bands: Bands) -> Projected:
+    """As `_keep_most`, where a constraint is skipped if it costs a quote."""
+    kept: tuple[str, ...] = ()
+    best = _reprice(draft, options, bands, kept) or _keep_most(draft, options, ())._replace(gave_way=("quotes",))
+    missed = _misses(best.law, bands)
+    for name in reversed(options.soft_constraints()):
+        result = _reprice(draft, options, bands, (name, *kept))
+        if result and _misses(result.law, bands).sum() <= missed.sum():
+            best, kept, missed = result, (name, *kept), _misses(result.law, bands)
+    dropped = tuple(name for name in options.soft_constraints() if name not in kept)
+    return best._replace(gave_way=dropped + best.gave_way, missed=missed)
+
+
+def _reprice(draft: Draft, options: Projection, bands: Bands, kept: tuple[str, ...]) -> Projected | None:
+    x, forward = draft.x, draft.forward
+    box = _box(draft, options, kept)
+    nodes = grid.nearest(x, bands.strikes)
+    inside = (nodes > 0) & (nodes < len(x) - 1)
+    if not inside.any() or not (box[0] <= box[1]).all():
+        return None
+    nodes, bands = nodes[inside], Bands(*(column[inside] for column in bands))
+    start = repricing.bend(x, np.where(draft.start > 0, draft.start, draft.kernel), forward, nodes, bands)
+    ordinates, converged, steps = repricing.reprice(x, start, forward, box, nodes, bands)
+    if not converged:
+        return None
+
+    # A last, tiny projection takes the mass and the forward from the solver's tolerance to rounding.
+    near = draft._replace(start=ordinates, kernel=ordinates + 1e-12 * start, strikes=x[:0], prices=x[:0])
+    smooth = _solve(near, box, _DUAL)
+    if smooth is None:
+        return None
+    smooth = smooth._replace(solver="interior_point", iterations=steps)
+    if options.solver == "auto":
+        return smooth
+
+    strikes = np.unique(x[nodes])
+    plain = draft._replace(start=start, kernel=start, strikes=strikes, prices=smooth.law.time_value(strikes))
+    detail = f"The {options.solver} solver could not hold these quotes, so the interior-point method did."
+    return _solve(plain, box, options) or smooth._replace(warnings=(Notice("solver_replaced", detail),))
+
+
+def _misses(law: Law, bands: Bands) -> Bools:
+    prices = law.time_value(bands.strikes)
+    return np.maximum(bands.low - prices, prices - bands.high) > REPRICED * bands.scale
+
+
+_DUAL = Projection(solver="dual")

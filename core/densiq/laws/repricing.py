@@ -1,0 +1,165 @@
+"""The smooth law nearest to a start that reprices quotes, or misses them least.
+
+With phi = density / start and t the start's log-odds, it minimises
+
+    integral of ((phi - 1)^2 + SMOOTHING^2 phi'^2) dt
+        + PULL sum ((price - mid) / half spread)^2 + MISS sum (distance outside bid and ask, in vol).
+
+The absolute value makes a few quotes take the blame for an arbitrage, and leaves the rest exact. Prices
+at the nodes are unknowns too, tied to the density by the spline's equations, so the system is banded.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from densiq.base.arrays import Floats, Ints
+from densiq.base.jit import kernel
+from densiq.laws import integrals
+from densiq.laws.banded import HARD, REACH, Bounds, add_entry, solve_banded
+from densiq.laws.integrals import CALL, MASS_ABOVE, MASS_BELOW, PUT
+
+SMOOTHING = 1.0  # in deviations
+PULL = 3.0
+MISS = 1e8
+# The start is first bent towards the quotes, over about this many deviations at a time.
+BEND_WIDTH, BEND_PASSES = 0.5, 4
+# A spread narrower than this share of the vol counts as none.
+NARROW = 1e-7
+
+
+class Bands(NamedTuple):
+    """Quotes as undiscounted time values, sorted by strike. `scale` is vega times vol."""
+
+    strikes: Floats
+    mid: Floats
+    low: Floats
+    high: Floats
+    scale: Floats
+    weights: Floats
+
+
+@kernel
+def _steps(table: Floats) -> Floats:
+    """Each cell's length in log-odds, scaled so that a Gaussian's deviation is about 1."""
+    steps = np.empty(table.shape[1] - 1)
+    for i in range(len(steps)):
+        below = 0.5 * (table[MASS_BELOW, i] + table[MASS_BELOW, i + 1])
+        above = 0.5 * (table[MASS_ABOVE, i] + table[MASS_ABOVE, i + 1])
+        row = MASS_BELOW if below < above else MASS_ABOVE
+        odds = abs(table[row, i + 1] - table[row, i]) * (below + above) / (below * above)
+        # Log-odds grow like the square of the deviations, which the root undoes.
+        steps[i] = max(odds / math.sqrt(2.5 + 2 * abs(math.log(below / above))), 1e-5)
+    return steps
+
+
+@kernel
+def bend(x: Floats, start: Floats, forward: float, nodes: Ints, bands: Bands) -> Floats:
+    """Multiply a positive start by a smoothed ratio of quotes to its prices.
+
+    A model can be wrong by orders of magnitude in a wing. After this the correction that remains is of
+    order 1, and the tails beyond the quotes decay as the model's do from the level that the quotes set.
+    """
+    n, bent = len(x), start.copy()
+    for _ in range(BEND_PASSES):
+        table = integrals.accumulate(x, bent)
+        steps, sums = _steps(table), np.zeros((2, n))
+        for j, i in enumerate(nodes):
+            price = table[CALL if x[i] >= forward else PUT, i]
+            if price > 0:
+                sums[0, i] += 1.0
+                sums[1, i] += math.log(min(max(price, bands.low[j]), bands.high[j]) / price)
+        # Whittaker's smoother: least squares plus a penalty on slope, level beyond the last quotes.
+        span = 0.0
+        for i in range(nodes[0], nodes[-1]):
+            span += steps[i]
+        tension = BEND_WIDTH**2 * len(nodes) / max(span, 1.0)
+        held, ratio = sums[0], sums[1]
+        held[0] += 1e-9
+        for i in range(n - 1):
+            share = 1 / (1 + held[i] * steps[i] / tension)
+            held[i + 1] += share * held[i]
+            ratio[i + 1] += share * ratio[i]
+        ratio[n - 1] /= held[n - 1]
+        for i in range(n - 2, -1, -1):
+            link = tension / steps[i]
+            ratio[i] = (ratio[i] + link * ratio[i + 1]) / (held[i] + link)
+        for k in range(n + 1):
+            bent[k] *= math.exp(min(max(ratio[max(k - 1, 0)], -30.0), 30.0))
+    return bent
+
+
+@kernel
+def _assemble(x: Floats, start: Floats, forward: float, units: Floats) -> tuple[Floats, Floats]:
+    """The norm and the spline's equations. Fills `units` with the start's time values.
+
+    Unknown 0 is the atom's phi. Node i has its phi, its equation's multiplier and its time value, in
+    `units`, at 3i + 1, 3i + 2 and 3i + 3. The end nodes' time values are zero, and stand alone.
+    """
+    n = len(x)
+    table = integrals.accumulate(x, start)
+    steps = _steps(table)
+    matrix, right = np.zeros((3 * n + 1, 2 * REACH + 1)), np.zeros(3 * n + 1)
+    for i in range(n):
+        units[i] = table[CALL if x[i] >= forward else PUT, i]
+    matrix[0, REACH] = right[0] = matrix[3, REACH] = matrix[3 * n, REACH] = 1.0
+    for i in range(n - 1):
+        for k in (3 * i + 1, 3 * i + 4):
+            add_entry(matrix, k, k, 0.5 * steps[i] + SMOOTHING**2 / steps[i])
+            right[k] += 0.5 * steps[i]
+        add_entry(matrix, 3 * i + 1, 3 * i + 4, -(SMOOTHING**2) / steps[i])
+
+    for i in range(n):
+        row, size = 3 * i + 2, start[0] if i == 0 else 0.0
+        for j in (i - 1, i + 1):
+            if 0 <= j < n:
+                size += abs(x[j] - x[i]) * (2 * start[i + 1] + start[j + 1]) / 6
+        if i == 0:
+            add_entry(matrix, row, 0, start[0] / size)
+        for j in (i - 1, i + 1):
+            if 0 <= j < n:
+                h = abs(x[j] - x[i])
+                add_entry(matrix, row, 3 * i + 1, h * start[i + 1] / (3 * size))
+                add_entry(matrix, row, 3 * j + 1, h * start[j + 1] / (6 * size))
+                add_entry(matrix, row, 3 * i + 3, units[i] / (h * size))
+                add_entry(matrix, row, 3 * j + 3, -units[j] / (h * size))
+                if min(x[i], x[j]) <= forward < max(x[i], x[j]):
+                    right[row] += abs(x[j] - forward) / (h * size)
+    return matrix, right
+
+
+def reprice(
+    x: Floats, start: Floats, forward: float, box: tuple[Floats, Floats], nodes: Ints, bands: Bands
+) -> tuple[Floats, bool, int]:
+    """The ordinates, whether the solver converged, and its steps. Quote j sits on node `nodes[j]`.
+
+    The start must be positive at every node. If it has no atom, the result has none.
+    """
+    units = np.empty(len(x))
+    matrix, right = _assemble(x, start, forward, units)
+    priced, unit = 3 * nodes + 3, units[nodes]
+    weights = bands.weights / bands.weights.mean()
+    half_spread = 0.5 * (bands.high - bands.low)
+    wide = half_spread > NARROW * bands.scale
+    pull = np.divide(PULL * weights * unit**2, half_spread**2, out=np.zeros_like(unit), where=wide)
+    np.add.at(matrix[:, REACH], priced, pull)
+    np.add.at(right, priced, pull * bands.mid / unit)
+
+    ratios = np.maximum(3 * np.arange(len(start)) - 2, 0)
+    lower, upper = box
+    capped = np.flatnonzero(np.isfinite(upper) & (start > 0))
+    raised = np.flatnonzero(lower > 0)
+    miss = MISS * weights * unit / bands.scale
+    groups = (
+        (ratios, 1.0, 0.0, HARD),
+        (ratios[raised], 1.0, lower[raised] / start[raised], 100 * MISS),
+        (ratios[capped], -1.0, upper[capped] / start[capped], 100 * MISS),
+        (priced, 1.0, bands.low / unit, miss),
+        (priced, -1.0, bands.high / unit, miss),
+    )
+    bounds = Bounds(*map(np.concatenate, zip(*(np.broadcast_arrays(*group) for group in groups), strict=True)))
+    z = np.ones(len(right))
+    z[2::3] = z[3] = z[-1] = 0.0
+    converged, steps = solve_banded(matrix, right, bounds, z)
+    return start * z[ratios], converged, steps

@@ -1,0 +1,61 @@
+"""The shift that a smile's quotes need.
+
+A law that stays above -shift has put(K) / (K + shift) increasing in K. Low strikes with dear puts
+therefore ask for a floor well below them, however clean the quotes are otherwise.
+"""
+
+import math
+
+import numpy as np
+
+from densiq.base import bachelier
+from densiq.base.errors import InputError, Notice
+from densiq.calibration.quotes import Targets
+from densiq.smiles.smile import Smile
+
+# At the least shift the law is one atom below the quotes. This much more room lets it be smooth.
+ROOM = 1.25
+
+
+def choose_shift(smile: Smile, *, floored: bool) -> tuple[float, tuple[Notice, ...]]:
+    """The given shift, or else 0 unless the quotes need more. Black vols are tied to their shift."""
+    quotes, shift = smile.quotes, float(smile.shift or 0.0)
+    if smile.shift is None and floored and quotes is not None and quotes.type != "black_vol":
+        targets = quotes.targets(
+            forward=smile.forward,
+            expiry=smile.expiry,
+            shift=0.0,
+            discount_factor=smile.discount_factor,
+            floored=False,
+        )
+        if (enough := sufficient_shift(smile.forward, targets, 0.0)) is not None:
+            detail = f"No law above zero reprices these quotes, so the shift was set to {enough:g}."
+            return enough, (Notice("shift_chosen", detail),)
+    if floored and not smile.forward + shift > 0:
+        rule = f"plus shift must be positive, got {smile.forward} + {shift}; raise the shift or use beta = 0"
+        raise InputError("forward", rule)
+    return shift, ()
+
+
+def sufficient_shift(forward: float, targets: Targets, shift: float) -> float | None:
+    """A round shift that leaves the quotes room, or None if `shift` is not what rules any of them out."""
+    if not len(targets.strikes):
+        return None
+    strikes, intrinsic = targets.strikes, np.maximum(targets.strikes - forward, 0)
+    cheapest, dearest = targets.low + intrinsic, targets.high + intrinsic
+    # Each put's chord to the next ones meets zero at the highest floor that it allows. A chord that
+    # does not rise is an arbitrage, which no shift mends.
+    floors = strikes - cheapest
+    for gap in range(1, min(len(strikes), 4)):
+        rise, run = dearest[gap:] - cheapest[:-gap], strikes[gap:] - strikes[:-gap]
+        reach = np.divide(cheapest[:-gap] * run, rise, out=np.zeros_like(run), where=rise > 0)
+        floors[:-gap] = np.minimum(floors[:-gap], strikes[:-gap] - reach)
+    # Only the lowest strike's demand is the floor's fault: one from higher up is a butterfly.
+    floor = min(floors[0], forward)
+    if floor > -shift:
+        return None
+    nearest = int(np.abs(strikes - forward).argmin())
+    deviation = bachelier.implied_vol(forward, strikes[nearest], targets.mid[nearest], 1.0)
+    wanted = max(ROOM * (forward - floor), deviation) - forward
+    unit = 10.0 ** math.floor(math.log10(wanted + forward) - 1 + 1e-9)
+    return float(f"{math.ceil(wanted / unit) * unit:.12g}")

@@ -1,0 +1,110 @@
+"""A solved smile: its law, and everything that is read from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from densiq.base import checks
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError, Notice
+from densiq.calibration.fit import Fit
+from densiq.laws.certificate import Certificate, certify
+from densiq.laws.draft import Draft
+from densiq.laws.law import Law
+from densiq.laws.projection import Projected
+from densiq.laws.start import Start
+from densiq.methods.auto import Method
+from densiq.models.sabr import Sabr, SabrForward
+from densiq.smiles.prices import Prices, Terms
+
+
+class Density(NamedTuple):
+    """Straight lines between the points, plus an atom at -shift. `start_density` is before the projection."""
+
+    x: Floats
+    density: Floats
+    cdf: Floats
+    start_density: Floats
+    absorbed_mass: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ProjectionReport:
+    """How the projection went. `gave_way` names the constraints that no law could meet."""
+
+    solver: str
+    iterations: int
+    trusted_range: tuple[float, float] | None
+    gave_way: tuple[str, ...]
+
+
+@dataclass(eq=False)
+class Solution:
+    """What `densiq.solve` returns. `process`, `model` and `method` are None for a start of your own."""
+
+    _terms: Terms
+    _start: Start
+    _lay_out: Callable[[], Draft]
+    _projected: Projected | None
+    process: SabrForward | None
+    method: Method | None
+    fit: Fit | None
+    missed: Floats
+    warnings: tuple[Notice, ...]
+
+    @property
+    def model(self) -> Sabr | None:
+        return None if self.process is None else self.process.model
+
+    @property
+    def shift(self) -> float:
+        return self._terms.shift
+
+    @property
+    def law(self) -> Law:
+        """The arbitrage-free law, for digitals, the distribution function and quantiles."""
+        if self._projected is None:
+            raise InputError("improve", "must be on to get a law, got false: a raw start need not be one")
+        return self._projected.law
+
+    def prices(self, strikes: ArrayLike) -> Prices:
+        strikes = checks.vector("strikes", strikes)
+        source = self._start if self._projected is None else self._projected.law
+        return Prices(self._terms, strikes, source.time_value(strikes), self._errors, self.warnings)
+
+    def density(self) -> Density:
+        draft = self._draft
+        if self._projected is not None:
+            law = self._projected.law
+            return Density(law.x, law.density, law.cdf(law.x), draft.raw[1:], law.absorbed_mass)
+        raw = Law(draft.x, np.nan_to_num(draft.raw), draft.forward)
+        return Density(draft.x, draft.raw[1:], raw.cdf(draft.x), draft.raw[1:], raw.absorbed_mass)
+
+    @cached_property
+    def certificate(self) -> Certificate:
+        ordinates = self._draft.raw if self._projected is None else self._projected.law.ordinates
+        return certify(self._draft.x, ordinates, self._terms.forward)
+
+    @property
+    def projection(self) -> ProjectionReport | None:
+        """None if `improve` was off."""
+        if (result := self._projected) is None:
+            return None
+        return ProjectionReport(
+            solver=result.solver,
+            iterations=result.iterations,
+            trusted_range=self._draft.trusted,
+            gave_way=result.gave_way,
+        )
+
+    @cached_property
+    def _draft(self) -> Draft:
+        return self._lay_out()
+
+    def _errors(self, strikes: Floats, values: Floats) -> Floats:
+        raw, errors = self._start.time_value_and_error(strikes)
+        return np.where(errors > 0, errors + np.abs(values - raw), np.nan)
