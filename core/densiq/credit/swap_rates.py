@@ -1,0 +1,245 @@
+"""The law of each co-terminal swap rate at each horizon, read at one strike as a normal vol.
+
+Each entry is calibrated once, and its model then serves every horizon up to its reset. Where the law
+that reprices an entry's quotes differs from its model's, the ratio of their vols at the reset scales
+the earlier vols too: exposure then runs without a jump into the value that the quotes imply.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from densiq.base import bachelier, checks
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError, Notice, within
+from densiq.calibration.quotes import Quotes
+from densiq.credit.curves import MAX_YEARS, SAME_DATE, DiscountCurve, dates_back_from
+from densiq.credit.trades import Swap, check_end
+from densiq.laws.options import Projection
+from densiq.methods.auto import Auto, Method
+from densiq.models.sabr import Sabr, SabrForward
+from densiq.smiles.smile import Smile
+from densiq.smiles.solve import solve
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SwapRate:
+    """The smile, at `start`, of the rate of the swap from `start` to `end`: a model, quotes or both.
+
+    `forward` defaults to the discount curve's par rate, and `discount_factor`, which converts price
+    quotes, to its annuity. `method` and `improve` default to those of the valuation.
+    """
+
+    start: float
+    end: float
+    model: Sabr | None = None
+    quotes: Quotes | None = None
+    forward: float | None = None
+    shift: float | None = None
+    discount_factor: float | None = None
+    method: Method | None = None
+    improve: bool | Projection | None = None
+
+    def __post_init__(self) -> None:
+        checks.between("start", self.start, 0, MAX_YEARS)
+        check_end(self.start, self.end)
+
+
+class Reset(NamedTuple):
+    """A co-terminal swap rate as it was used. The process's expiry is the reset."""
+
+    process: SabrForward
+    method: Method
+    annuity: float
+    interpolated: bool
+
+
+class RateLaw(NamedTuple):
+    """`final_vol` is the vol at the reset (NaN without time value); `scale` is its ratio to the model's."""
+
+    reset: Reset
+    improve: bool
+    final_vol: float
+    scale: float
+
+
+def rate_laws(
+    swap: Swap,
+    curve: DiscountCurve,
+    swap_rates: Sequence[SwapRate],
+    *,
+    method: Method,
+    improve: bool | Projection,
+    warnings: list[Notice],
+) -> list[RateLaw]:
+    """One law for each of the swap's resets after today. Notices are added to `warnings`."""
+    schedule = _Schedule(swap, curve)
+    if not schedule.resets:
+        detail = (
+            "The swap's only coupon is fixed today. Exposure leaves the running coupon out, so it is zero."
+        )
+        warnings.append(Notice("no_future_reset", detail))
+        return []
+    strike, given = float(swap.fixed_rate), []
+    for index in _usable(swap, swap_rates, warnings):
+        with within("swap_rates", index):
+            law, notices = _from_entry(swap_rates[index], schedule, strike, method, improve)
+        given.append(law)
+        warnings += [Notice(notice.code, f"swap_rates.{index}: {notice.detail}") for notice in notices]
+
+    starts, laws = [law.reset.process.expiry for law in given], []
+    for reset in schedule.resets:
+        after = bisect_left(starts, reset - SAME_DATE)
+        if after < len(starts) and starts[after] <= reset + SAME_DATE:
+            laws.append(given[after])
+        else:
+            neighbours = given[max(after - 1, 0)], given[min(after, len(given) - 1)]
+            laws.append(_between(*neighbours, reset, schedule, strike))
+    warnings += _notices(laws, starts)
+    return laws
+
+
+class _Schedule:
+    """A swap's resets, and today's par rate and annuity of the swaps that end with it."""
+
+    def __init__(self, swap: Swap, curve: DiscountCurve) -> None:
+        self._curve, self._end, self._period = curve, swap.end, (swap.end - swap.start) / swap.periods
+        dates = dates_back_from(swap.end, start=swap.start, period=self._period)
+        self._known = self._terms(dates)
+        self.resets = [reset for reset in self._known if reset > SAME_DATE]
+
+    def terms(self, start: float) -> tuple[float, float, float]:
+        """(start, par rate, annuity). A start that is a reset but for rounding becomes that reset."""
+        nearest = self.resets[min(bisect_left(self.resets, start - SAME_DATE), len(self.resets) - 1)]
+        if abs(nearest - start) <= SAME_DATE:
+            return nearest, *self._known[nearest]
+        return start, *self._terms(dates_back_from(self._end, start=start, period=self._period))[start]
+
+    def _terms(self, dates: Floats) -> dict[float, tuple[float, float]]:
+        factors = self._curve(dates)
+        annuities = ((dates[1:] - dates[:-1]) * factors[1:])[::-1].cumsum()[::-1]
+        rates = (factors[:-1] - factors[-1]) / annuities
+        return dict(
+            zip(dates[:-1].tolist(), zip(rates.tolist(), annuities.tolist(), strict=True), strict=True)
+        )
+
+
+def _usable(swap: Swap, swap_rates: Sequence[SwapRate], warnings: list[Notice]) -> list[int]:
+    """The indices of the entries that end with the swap and start after today, by start."""
+    usable = [i for i, entry in enumerate(swap_rates) if abs(entry.end - swap.end) <= SAME_DATE < entry.start]
+    rule = f"start after today and end with the trade, at {swap.end:g}"
+    if not usable:
+        raise InputError("swap_rates", f"must have an entry whose swap is to {rule}, got none")
+    if unused := sorted(set(range(len(swap_rates))) - set(usable)):
+        detail = f"Entries {_listed(unused)} of swap_rates are left out: an entry must {rule}."
+        warnings.append(Notice("swap_rates_unused", detail))
+    usable.sort(key=lambda index: swap_rates[index].start)
+    for earlier, later in pairwise(usable):
+        if swap_rates[later].start - swap_rates[earlier].start <= 2 * SAME_DATE:
+            rule = f"must differ from that of entry {earlier}, got {swap_rates[later].start}"
+            raise InputError(f"swap_rates.{later}.start", rule)
+    return usable
+
+
+def _from_entry(
+    entry: SwapRate, schedule: _Schedule, strike: float, method: Method, improve: bool | Projection
+) -> tuple[RateLaw, Sequence[Notice]]:
+    start, par_rate, annuity = schedule.terms(entry.start)
+    smile = Smile(
+        forward=par_rate if entry.forward is None else entry.forward,
+        expiry=start,
+        shift=entry.shift,
+        discount_factor=annuity if entry.discount_factor is None else entry.discount_factor,
+        model=entry.model,
+        quotes=entry.quotes,
+        method=entry.method or method,
+        improve=improve if entry.improve is None else entry.improve,
+    )
+    solution = solve(smile)
+    process, improved = solution.process, bool(smile.improve)
+    assert process is not None, "only a start of the user's own has none"
+    # Calibrated parameters belong to the method that fitted them.
+    method = solution.method if solution.fit and solution.method else smile.method
+    prices = solution.prices(strike)
+    vol = bachelier.implied_vol(process.forward, strike, prices.time_value[0], process.expiry)
+    scale = 1.0
+    if improved and (entry.quotes is not None or isinstance(smile.improve, Projection)):
+        scale = vol / model_vol(process, method, strike, improve=True)
+    return RateLaw(Reset(process, method, annuity, False), improved, vol, scale), prices.warnings
+
+
+def _between(before: RateLaw, after: RateLaw, reset: float, schedule: _Schedule, strike: float) -> RateLaw:
+    """Parameters straight in the reset, and flat outside the entries.
+
+    alpha and theta move as normal vols, alpha (forward + shift)^beta, so neighbours may differ in beta.
+    """
+    left, right = before.reset.process, after.reset.process
+    share = 0.0 if before is after else (reset - left.expiry) / (right.expiry - left.expiry)
+
+    def blend(read: Callable[[SabrForward], float]) -> float:
+        return read(left) + share * (read(right) - read(left))
+
+    _, forward, annuity = schedule.terms(reset)
+    shift, beta = max(left.shift, right.shift), blend(lambda side: side.beta)
+    if beta > 0 and forward + shift <= 0:
+        rule = f"must have an entry starting at {reset:g}, or a larger shift in those around it:"
+        raise InputError("swap_rates", f"{rule} the forward there is {forward:.6g} and the shift {shift:g}")
+    backbone = math.pow(forward + shift, beta)
+    process = SabrForward(
+        forward=forward,
+        expiry=reset,
+        shift=shift,
+        alpha=blend(lambda side: side.alpha * math.pow(side.forward + side.shift, side.beta)) / backbone,
+        beta=beta,
+        rho=blend(lambda side: side.rho),
+        nu=blend(lambda side: side.nu),
+        kappa=blend(lambda side: side.kappa),
+        theta=blend(lambda side: side.theta * math.pow(side.forward + side.shift, side.beta)) / backbone,
+    )
+    nearer = before if share <= 0.5 else after
+    scale = before.scale + share * (after.scale - before.scale)
+    scale = 1.0 if math.isnan(scale) else scale
+    with within("swap_rates"):
+        vol = scale * model_vol(process, nearer.reset.method, strike, improve=nearer.improve)
+    return RateLaw(Reset(process, nearer.reset.method, annuity, True), nearer.improve, vol, scale)
+
+
+def _notices(laws: list[RateLaw], starts: list[float]) -> Iterator[Notice]:
+    if missing := [law.reset.process.expiry for law in laws if law.reset.interpolated]:
+        detail = f"No smile is given at {_listed(missing)} years. Its parameters are interpolated"
+        yield Notice(
+            "swap_rates_interpolated", f"{detail} from those at {_listed(starts)}, and held flat outside."
+        )
+    if lost := [law.reset.process.expiry for law in laws if not law.improve and math.isnan(law.final_vol)]:
+        detail = (
+            f"The raw method gives no positive time value at the fixed rate for the resets at {_listed(lost)}"
+        )
+        yield Notice("no_time_value", f"{detail} years, so their exposure is the intrinsic value.")
+
+
+def _listed(values: Sequence[float], most: int = 8) -> str:
+    more = f" and {len(values) - most} more" if len(values) > most else ""
+    return ", ".join(f"{value:g}" for value in values[:most]) + more
+
+
+def model_vol(process: SabrForward, method: Method, strike: float, *, improve: bool) -> float:
+    """The model's own normal vol at the strike; NaN where it gives no time value."""
+    strikes = np.array([strike])
+    if improve or isinstance(method, Auto):
+        smile = Smile(
+            forward=process.forward,
+            expiry=process.expiry,
+            shift=process.shift,
+            model=process.model,
+            method=method,
+            improve=improve,
+        )
+        time_value = solve(smile).prices(strikes).time_value
+    else:
+        time_value = method.start(process).time_value(strikes)
+    return bachelier.implied_vol(process.forward, strike, time_value[0], process.expiry)
