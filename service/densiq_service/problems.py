@@ -1,0 +1,118 @@
+"""Errors as RFC 9457 problems, worded like the engine's: the field, the rule and the value."""
+
+import difflib
+import json
+from collections.abc import Iterator, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails, from_json
+
+from densiq.base.errors import InputError
+from densiq_service.schemas.base import Input
+
+# However large the request, its refusal stays small.
+_MAX_FAULTS = 10
+_MAX_ECHO = 60
+
+# What pydantic's kinds of error expect, to follow "must be".
+_EXPECTED = {
+    "bool_type": "true or false",
+    "dict_type": "an object",
+    "finite_number": "finite",
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "list_type": "a list",
+    "literal_error": "{expected}",
+    "model_attributes_type": "an object",
+    "model_type": "an object",
+    "string_type": "a string",
+    "too_long": "a list of at most {max_length} entries",
+    "too_short": "a list of at least {min_length} entries",
+    "union_tag_invalid": "an object whose type is one of {expected_tags}",
+    "union_tag_not_found": "an object with a type field",
+}
+
+Path = tuple[str | int, ...]
+
+
+class ProblemError(Exception):
+    """A request that gets no result. `body` is the problem to send."""
+
+    def __init__(self, status: int, detail: str, errors: Sequence[dict[str, str]] = ()) -> None:
+        super().__init__(detail)
+        self.status = status
+        title = "Unprocessable Content" if status == 422 else HTTPStatus(status).phrase  # renamed in 3.13
+        self.body = {
+            "type": "about:blank",
+            "title": title,
+            "status": status,
+            "detail": detail,
+            "errors": errors,
+        }
+
+
+def shortened(text: str) -> str:
+    return text if len(text) <= _MAX_ECHO else f"{text[:_MAX_ECHO]}..."
+
+
+def from_input_error(error: InputError) -> ProblemError:
+    return _unprocessable({tuple(error.field.split(".")): error.rule})
+
+
+def from_validation_error(error: ValidationError, body: bytes) -> ProblemError:
+    details = error.errors(include_url=False)
+    if details[0]["type"] == "json_invalid":
+        return ProblemError(400, f"The body must be JSON in UTF-8: {details[0]['ctx']['error']}.")
+    document = from_json(body)
+    by_path: dict[Path, list[ErrorDetails]] = {}
+    for detail in details[: 4 * _MAX_FAULTS]:
+        by_path.setdefault(_path(detail, document), []).append(detail)
+    # Each branch of a union reports. The branch that got furthest is the one that was meant.
+    parents = {path[:length] for path in by_path for length in range(len(path))}
+    return _unprocessable({path: _rule(found) for path, found in by_path.items() if path not in parents})
+
+
+def _unprocessable(rules: dict[Path, str]) -> ProblemError:
+    errors = []
+    for path, rule in list(rules.items())[:_MAX_FAULTS]:
+        parts = [shortened(str(part)) for part in path]
+        pointer = "".join("/" + part.replace("~", "~0").replace("/", "~1") for part in parts)
+        errors.append({"pointer": pointer, "detail": f"{'.'.join(parts) or 'the body'} {rule}"})
+    return ProblemError(422, "; ".join(error["detail"] for error in errors), errors)
+
+
+def _path(detail: ErrorDetails, document: Any) -> Path:
+    """Where the error lies in the document, without the names that pydantic gives to union branches."""
+    names_field = detail["type"] in ("missing", "extra_forbidden")
+    path = []
+    for part in detail["loc"][:-1] if names_field else detail["loc"]:
+        if part in document if isinstance(document, dict) else isinstance(part, int):
+            path.append(part)
+            document = document[part]
+    return (*path, detail["loc"][-1]) if names_field else tuple(path)
+
+
+def _rule(details: list[ErrorDetails]) -> str:
+    first = details[0]
+    if first["type"] == "missing":
+        return "is required"
+    if first["type"] == "extra_forbidden":
+        name = shortened(str(first["loc"][-1]))
+        similar = difflib.get_close_matches(name, set(_field_names(Input)), n=1, cutoff=0.75)
+        hint = f"did you mean {similar[0]}?" if similar and similar[0] != name else "see /openapi.json"
+        return f"is not a field here ({hint})"
+    expected = dict.fromkeys(
+        _EXPECTED[detail["type"]].format_map(detail.get("ctx", {}))
+        if detail["type"] in _EXPECTED
+        else f"valid ({detail['msg']})"
+        for detail in details
+    )
+    return f"must be {' or '.join(expected)}, got {shortened(json.dumps(first['input'], default=str))}"
+
+
+def _field_names(schema: type[Input]) -> Iterator[str]:
+    yield from schema.model_fields
+    for subclass in schema.__subclasses__():
+        yield from _field_names(subclass)

@@ -1,0 +1,71 @@
+"""What every request and reply shares."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from densiq.base.errors import within
+
+# Stopping at the first bad entry keeps the refusal of a long list short and quick.
+Numbers = Annotated[list[float], Field(fail_fast=True)]
+Range = Annotated[Numbers, Field(min_length=2, max_length=2)]
+
+
+class Schema(BaseModel):
+    """Refuses unknown fields, NaN, infinities, and strings or booleans in place of numbers."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+
+class Input(Schema):
+    """A part of a request. Its fields are the keyword arguments of `engine_type`, under the same names."""
+
+    engine_type: ClassVar[Callable[..., Any]]
+    not_arguments: ClassVar[tuple[str, ...]] = ("type",)
+
+    def build(self) -> Any:
+        """The engine's object. An `InputError` from a nested part carries the path to that part."""
+        fields = {name: value for name, value in vars(self).items() if name not in self.not_arguments}
+        return type(self).engine_type(**{name: _built(value, name) for name, value in fields.items()})
+
+
+def _built(value: Any, *path: str | int) -> Any:
+    if isinstance(value, Input):
+        with within(*path):
+            return value.build()
+    if isinstance(value, list) and value and isinstance(value[0], Input):
+        return [_built(entry, *path, index) for index, entry in enumerate(value)]
+    return value
+
+
+class Notice(Schema):
+    """Something that was changed, chosen or doubted on the way to a result."""
+
+    code: str = Field(description="Stable, for programs.")
+    detail: str = Field(description="For people.")
+
+
+class Reply(Schema):
+    """Replies are described by these classes but built as dicts, which are encoded directly."""
+
+    warnings: list[Notice] = Field(description="Nothing is clamped, dropped or substituted without one.")
+
+
+class Status(Schema):
+    status: str = Field(description="`alive` or `ready`.")
+
+
+class Fault(Schema):
+    pointer: str = Field(description="A JSON pointer into the request, such as `/model/rho`.")
+    detail: str = Field(description="The field, the rule and the value.")
+
+
+class Problem(Schema):
+    """An error, after RFC 9457."""
+
+    type: str = Field(description="Always `about:blank`: the status says what kind of problem it is.")
+    title: str = Field(description="The name of the status.")
+    status: int = Field(description="The HTTP status.")
+    detail: str = Field(description="What is wrong, and what to try.")
+    errors: list[Fault] = Field(description="The fields at fault, if any are.")

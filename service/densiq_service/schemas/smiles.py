@@ -1,0 +1,154 @@
+"""A smile as a request states it."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+import densiq
+from densiq_service.schemas.base import Input, Numbers, Range
+
+
+class Sabr(Input):
+    """dF = s (F + shift)^beta dW1, ds = kappa (theta - s) dt + nu s dW2, s(0) = alpha.
+
+    A parameter that is given is fixed. A missing `alpha`, `rho` or `nu` is calibrated to the quotes.
+    """
+
+    engine_type = densiq.Sabr
+
+    type: Literal["sabr"]
+    alpha: float | None = Field(None, description="The vol today; positive.")
+    beta: float | Literal["fit"] = Field(0.5, description="From 0 to 1, or `fit` to calibrate it.")
+    rho: float | None = Field(None, description="The correlation of W1 and W2, strictly between -1 and 1.")
+    nu: float | None = Field(None, description="The vol of vol; zero or positive.")
+    kappa: float = Field(0.0, description="The speed at which the vol reverts to `theta`.")
+    theta: float | None = Field(None, description="The level to which the vol reverts. Left out: `alpha`.")
+
+
+class Quotes(Input):
+    """Option quotes at one expiry. Every list has one entry for each strike."""
+
+    engine_type = densiq.Quotes
+    not_arguments = ()
+
+    type: Literal["normal_vol", "black_vol", "price"] = Field(
+        description="What `values`, `bid` and `ask` hold. Black vols are on the shifted forward."
+    )
+    strikes: Numbers = Field(description="Absolute strikes, in any order.")
+    values: Numbers = Field(description="Mid quotes. Vols are decimals: 0.0095, not 95.")
+    option_types: Annotated[list[Literal["call", "put"]], Field(fail_fast=True)] | None = Field(
+        None, description="Needed for prices."
+    )
+    bid: Numbers | None = Field(None, description="With `ask`, the band in which each quote is repriced.")
+    ask: Numbers | None = Field(None, description="The upper edge of each band.")
+    weights: Numbers | None = Field(None, description="Weights in the calibration; 0 leaves a quote out.")
+    match_atm: bool = Field(False, description="Make the model match the at-the-money quote exactly.")
+    tolerance: float = Field(0.0, description="The relative error in vol allowed in repricing each mid.")
+
+
+class Auto(Input):
+    """Let the service choose the method."""
+
+    engine_type = densiq.Auto
+
+    type: Literal["auto"]
+    tolerance: float = Field(1e-3, description="The relative error in implied vol to aim for.")
+
+
+class Expansion(Input):
+    """The asymptotic expansion of Takahashi, Takehara and Toda."""
+
+    engine_type = densiq.Expansion
+
+    type: Literal["expansion"]
+    order: int = Field(5, description="1 is Gaussian; n keeps the density's terms to epsilon^(n-1).")
+
+
+class Hagan(Input):
+    """Hagan's implied-vol formulas."""
+
+    engine_type = densiq.Hagan
+
+    type: Literal["hagan"]
+    formula: Literal["lognormal", "normal"] | None = Field(
+        None, description="Left out: `normal` at beta = 0, otherwise `lognormal`."
+    )
+
+
+Method = Annotated[Auto | Expansion | Hagan, Field(discriminator="type")]
+
+
+class Tabulated(Input):
+    """A density, read as straight lines between its points."""
+
+    engine_type = densiq.Tabulated
+
+    x: Numbers = Field(description="Increasing values of the underlying.")
+    density: Numbers = Field(description="The density at each `x`.")
+
+
+class Projection(Input):
+    """The options of the projection onto arbitrage-free laws. Those left out are chosen for you."""
+
+    engine_type = densiq.Projection
+
+    solver: Literal["auto", "dual", "dykstra"] = Field(
+        "auto",
+        description="`dual` is Newton's method on the multipliers; `dykstra` is cyclic projection; "
+        "`auto` is `dual`, or a smoothing interior-point method when there are quotes.",
+    )
+    max_sweeps: int = Field(100_000, description="The most sweeps that Dykstra's method may take.")
+    grid: int | Numbers | None = Field(None, description="About that many points, or the nodes themselves.")
+    kernel: Tabulated | None = Field(None, description="The density that weights the distance to the start.")
+    trusted_range: Range | None = Field(None, description="[low, high], where the start is believed.")
+    pinned_range: Range | None = Field(None, description="[low, high], where the start is kept as it is.")
+    left_cap: float | None = Field(None, description="Below this, the density may not exceed the kernel.")
+    right_cap: float | None = Field(None, description="Above this, the density may not exceed the kernel.")
+    absorbed_mass: float | None = Field(None, description="The probability of absorption at -shift.")
+
+
+class Dynamics(Input):
+    """What a smile and a swap rate have in common."""
+
+    shift: float | None = Field(
+        None, description="The forward stays above -shift. Left out: 0, unless the quotes need more."
+    )
+    model: Sabr | None = Field(None, description="Left out: SABR with beta = 0.5, calibrated to the quotes.")
+    quotes: Quotes | None = Field(None, description="Quotes to calibrate to and to reprice.")
+
+
+class Approach(Input):
+    """How a model becomes a law."""
+
+    method: Method = Field(Auto(type="auto"), description="Where the starting law comes from.")
+    improve: bool | Projection = Field(
+        True,
+        description="`true` projects the start onto the arbitrage-free laws that reprice the quotes; "
+        "`false` keeps the method's raw numbers; an object gives the projection's options.",
+    )
+
+
+class CalibrationRequest(Approach, Dynamics):
+    """One expiry of one underlying."""
+
+    engine_type = densiq.Smile
+
+    forward: float = Field(description="The forward of the underlying at expiry.")
+    expiry: float = Field(description="In years.")
+    discount_factor: float = Field(
+        1.0, description="Multiplies prices in and out. It may exceed 1, as a swaption's annuity does."
+    )
+
+
+class DensityRequest(CalibrationRequest):
+    """One expiry of one underlying, from a model or from your own density."""
+
+    start: Tabulated | None = Field(None, description="Your own starting density, in place of `model`.")
+
+
+class PriceRequest(DensityRequest):
+    """One expiry of one underlying, and the strikes to price."""
+
+    not_arguments = ("strikes",)
+
+    strikes: Numbers = Field(description="Absolute strikes, in any order.")
