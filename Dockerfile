@@ -1,0 +1,24 @@
+FROM python:3.11-slim
+
+# numba keys its cache by CPU. Naming one (x86-64-v3: AVX2 and FMA) lets kernels compiled on the build
+# machine load on any other. For ARM or older x86, build with --build-arg CPU=generic.
+ARG CPU=x86-64-v3
+ENV NUMBA_CPU_NAME=$CPU \
+    NUMBA_CPU_FEATURES="" \
+    NUMBA_CACHE_DIR=/var/cache/densiq \
+    OPENBLAS_NUM_THREADS=1 \
+    PYTHONUNBUFFERED=1
+
+RUN --mount=type=bind,target=/source \
+    pip install --no-cache-dir --constraint /source/constraints.txt /source \
+    && useradd --uid 10001 --no-create-home densiq \
+    && install -d -o densiq /var/cache/densiq
+
+# numba reads its cache only from a folder that it can write to, so the service's own user fills it.
+USER 10001
+RUN densiq warm
+
+EXPOSE 8000
+HEALTHCHECK --interval=15s --timeout=5s --start-period=30s \
+    CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/ready'); exit(c.getresponse().status != 200)"]
+CMD ["densiq", "serve", "--host", "0.0.0.0", "--port", "8000"]

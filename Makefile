@@ -1,0 +1,55 @@
+# Needs Python 3.11 or later. Every target sets up .venv first.
+PYTHON ?= python3
+HOST ?= 127.0.0.1
+PORT ?= 8000
+VENV ?= .venv
+
+BIN := $(VENV)/bin
+ENGINE := $(shell find core -name '*.py')
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: run test lint format bench openapi clean
+
+run: $(VENV)/.installed $(VENV)/.kernels
+	$(BIN)/densiq serve --host $(HOST) --port $(PORT)
+
+test: lint $(VENV)/.kernels
+	$(BIN)/pytest
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(VENV)/.installed-dev
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+bench: $(VENV)/.installed-dev $(VENV)/.kernels
+	$(BIN)/python -m benchmarks
+
+openapi: $(VENV)/.installed
+	$(BIN)/densiq openapi > $(VENV)/openapi.json
+	mv $(VENV)/openapi.json openapi/openapi.json
+
+clean:
+	rm -rf $(VENV) .mypy_cache .pytest_cache .ruff_cache .import_linter_cache .hypothesis
+	find . -name __pycache__ -prune -exec rm -rf {} +
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("densiq needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	@touch $@ $(VENV)/.installed
+
+# numba's cache misses an edit to a callee in another file, so any edit to the engine clears it.
+$(VENV)/.kernels: $(ENGINE) | $(BIN)/pip
+	find core -name '*.nb[ic]' -delete
+	@touch $@
