@@ -1,7 +1,7 @@
 """SABR parameters from quotes: the weighted least-squares fit of a method's implied vols."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -32,22 +32,10 @@ class Method(Protocol):
     def start(self, process: SabrForward) -> Start: ...
 
 
-class _Outcome(NamedTuple):
-    """A search's result. `found` is false if no parameters gave a price, or matched the money."""
-
-    found: bool
-    alpha: float
-    beta: float
-    rho: float
-    nu: float
-    converged: bool
-    iterations: int
-    bounded: int
-    undetermined: int
-
-
-# The outcome, as a plain tuple, and then what `report.compare` returns.
-_Result = tuple[tuple[bool, float, float, float, float, bool, int, int, int], tuple[Floats, float, int]]
+# Whether any parameters gave a price (and matched the money); alpha, beta, rho and nu; whether the search
+# converged, and in how many steps; the masks of `diagnose`; and what `report.compare` returns.
+# A plain tuple, because a kernel takes microseconds to hand back a named one.
+_Result = tuple[bool, Given, bool, int, tuple[int, int], tuple[Floats, float, int]]
 
 
 def fit_sabr(
@@ -68,27 +56,28 @@ def fit_sabr(
     if quotes.match_atm:
         atm_vol, atm_notices = _atm_vol(model, market, quotes.columns, vols, normal)
         notices += atm_notices
-
-    def attempt(atm_vol: float) -> _Result:
-        if isinstance(method, Hagan):
-            return _fit_hagan(market, quotes.columns, vols, normal, _given(model, 1.0), atm_vol)
-        return _fit_guided(model, method, market, quotes.columns, vols, normal, atm_vol)
-
-    result = attempt(atm_vol)
-    if not result[0][0] and not math.isnan(atm_vol):
+    result = _search(model, method, market, quotes.columns, vols, normal, atm_vol)
+    if not result[0] and not math.isnan(atm_vol):
         notices += (Notice("atm_not_matched", "No alpha reaches the at-the-money vol; it was not matched."),)
-        result = attempt(math.nan)
-    outcome, (residuals, rms_error, missing) = _Outcome(*result[0]), result[1]
+        result = _search(model, method, market, quotes.columns, vols, normal, math.nan)
+    _, parameters, converged, iterations, (bounded, undetermined), (residuals, rms_error, missing) = result
     fit = Fit(
         residuals=residuals,
         rms_error=rms_error,
-        converged=outcome.converged,
-        iterations=outcome.iterations,
-        bounds_hit=report.NAMES[outcome.bounded],
-        undetermined=report.NAMES[outcome.undetermined],
+        converged=converged,
+        iterations=iterations,
+        bounds_hit=report.NAMES[bounded],
+        undetermined=report.NAMES[undetermined],
     )
-    process = _process(model, market, outcome.alpha, outcome.beta, outcome.rho, outcome.nu)
-    return process, fit, notices + report.doubts(fit, missing)
+    return _process(model, market, parameters), fit, notices + report.doubts(fit, missing)
+
+
+def _search(
+    model: Sabr, method: Method, market: Market, columns: Columns, vols: Floats, normal: bool, atm_vol: float
+) -> _Result:
+    if isinstance(method, Hagan):
+        return _fit_hagan(market, columns, vols, normal, _given(model, 1.0), atm_vol)
+    return _fit_guided(model, method, market, columns, vols, normal, atm_vol)
 
 
 def _fits_normal_vols(model: Sabr, columns: Columns, market: Market, method: Method) -> bool:
@@ -143,10 +132,12 @@ def _given(model: Sabr, nu_damping: float) -> Given:
     )
 
 
-def _process(model: Sabr, market: Market, alpha: float, beta: float, rho: float, nu: float) -> SabrForward:
+def _process(model: Sabr, market: Market, parameters: Given) -> SabrForward:
+    alpha, beta, rho, nu = parameters
+    forward, expiry, shift, _, _ = market
     nu = nu if model.nu is None else float(model.nu)
     theta = alpha if model.theta is None else float(model.theta)
-    return SabrForward(*market[:3], alpha, beta, rho, nu, float(model.kappa), theta)
+    return SabrForward(forward, expiry, shift, alpha, beta, rho, nu, float(model.kappa), theta)
 
 
 @kernel
@@ -155,19 +146,15 @@ def _fit_hagan(
 ) -> _Result:
     problem = pose(market, columns, vols, normal, given, atm_vol)
     point, system, cost, converged, iterations = hagan_search.search(problem, False)
-    alpha, beta, rho, nu = (
-        alpha_at(problem, point),
-        point[BETA],
-        point[RHO],
-        point[NU] / math.sqrt(market.expiry),
-    )
+    alpha, beta, rho = alpha_at(problem, point), point[BETA], point[RHO]
+    nu = point[NU] / math.sqrt(market.expiry)
     model_vols = np.empty(len(vols))
     for i in range(len(vols)):
         terms = strike_terms(problem.forward, columns.strikes[i] + market.shift, beta, normal)
         model_vols[i] = vol_from_terms(terms, alpha, rho, nu, market.expiry)
-    bounded, undetermined = diagnose(problem.box, point, system, cost, len(problem.vols))
-    outcome = (cost < math.inf, alpha, beta, rho, nu, converged, iterations, bounded, undetermined)
-    return outcome, report.compare(market, columns, vols, model_vols, normal)
+    masks = diagnose(problem.box, point, system, cost, len(problem.vols))
+    comparison = report.compare(market, columns, vols, model_vols, normal)
+    return cost < math.inf, (alpha, beta, rho, nu), converged, iterations, masks, comparison
 
 
 def _nu_damping(reversion: float) -> float:
@@ -186,22 +173,21 @@ def _fit_guided(
     formula, offset = (bachelier, 0.0) if normal else (black, market.shift)
     strikes = np.append(columns.strikes, market.forward)
     used = np.append(np.isfinite(vols), True)
-    seen: dict[tuple[float, bytes], tuple[SabrForward, Floats]] = {}
+    seen: dict[tuple[float, bytes], tuple[Given, Floats]] = {}
 
     def vols_of(alpha: float, point: Floats) -> Floats:
         _, beta, rho, nu_root_t = point.tolist()
-        process = _process(model, market, alpha, beta, rho, nu_root_t / (damping * math.sqrt(market.expiry)))
-        prices = method.start(process).time_value(strikes)
+        parameters = (alpha, beta, rho, nu_root_t / (damping * math.sqrt(market.expiry)))
+        prices = method.start(_process(model, market, parameters)).time_value(strikes)
         implied = formula.implied_vols(market.forward + offset, strikes + offset, prices, market.expiry)
-        seen[alpha, point.tobytes()] = process, implied
+        seen[alpha, point.tobytes()] = parameters, implied
         return implied[used]
 
     solution, last = GuidedSearch(problem, vols_of).run(hagan_search.search(problem, True).point)
     point, system, cost, converged, iterations = solution
     if (last.alpha, point.tobytes()) not in seen:
         vols_of(last.alpha, point)
-    process, implied = seen[last.alpha, point.tobytes()]
-    bounded, undetermined = diagnose(problem.box, point, system, cost, len(problem.vols))
-    _, _, _, alpha, beta, rho, nu, _, _ = process
-    outcome = (cost < math.inf, alpha, beta, rho, nu, converged, iterations, bounded, undetermined)
-    return outcome, report.compare(market, columns, vols, implied[:-1], normal)
+    parameters, implied = seen[last.alpha, point.tobytes()]
+    masks = diagnose(problem.box, point, system, cost, len(problem.vols))
+    comparison = report.compare(market, columns, vols, implied[:-1], normal)
+    return cost < math.inf, parameters, converged, iterations, masks, comparison

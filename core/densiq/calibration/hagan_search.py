@@ -29,7 +29,7 @@ _ROUNDING_COST = 1e-26
 _EXACT_COST = 1e-18
 # A first fit within 3%, with nu sqrt(T) in this range, has no rival minimum; others get more starts.
 _GOOD_COST = 0.03**2
-_PLAIN_NU = (0.02, 1.5)
+_PLAIN_NU = (0.02, 2.5)
 _RESTART_BETAS = (0.1, 0.9)
 _RESTART_RHOS = (-0.8, 0.0, 0.8)
 _RESTART_NUS = (0.5, 2.0, 4.5)
@@ -37,6 +37,8 @@ _RESTART_NUS = (0.5, 2.0, 4.5)
 _MILD_NU = 0.3
 # The twin with the larger alpha must halve the error, that is quarter the cost, to be believed.
 _TWIN_HANDICAP = 4.0
+# Beyond this ratio the twin's correction term cancels two thirds of its vol, and it is not tried.
+_FARTHEST_TWIN = 2.5
 
 
 class Solution(NamedTuple):
@@ -133,7 +135,8 @@ def _choose_twin(problem: Problem, best: Solution, guiding: bool) -> Solution:
     point = best.point.copy()
     point[ALPHA] = min(max(point[ALPHA] + math.log(ratio), box[0, ALPHA]), box[1, ALPHA])
     point[NU] *= ratio
-    if not box[0, NU] <= point[NU] <= box[1, NU] or (ratio > 1.0 and (guiding or best.cost < _EXACT_COST)):
+    largest_ratio = 1.0 if guiding or best.cost < _EXACT_COST else _FARTHEST_TWIN
+    if not (ratio < largest_ratio and box[0, NU] <= point[NU] <= box[1, NU]):
         return best
     twin = _descend(problem, point)
     small, large = (twin, best) if twin.point[NU] < best.point[NU] else (best, twin)

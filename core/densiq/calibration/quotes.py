@@ -1,5 +1,6 @@
 """Market quotes for one expiry, and the prices that a law must match to honour them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -12,9 +13,10 @@ from densiq.base.arrays import Floats, Ints
 from densiq.base.errors import InputError, Notice
 from densiq.base.jit import kernel
 from densiq.calibration import screening
-from densiq.calibration.screening import BLACK_VOL, NORMAL_VOL, PRICE, Market
+from densiq.calibration.screening import BLACK_VOL, NORMAL_VOL, Market
 
-_KINDS = {"normal_vol": NORMAL_VOL, "black_vol": BLACK_VOL, "price": PRICE}
+# In the order of the codes that kernels know them by.
+_KINDS = ("normal_vol", "black_vol", "price")
 
 
 class Columns(NamedTuple):
@@ -65,28 +67,38 @@ class Quotes:
     columns: Columns = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        checks.one_of("type", self.type, tuple(_KINDS))
+        checks.one_of("type", self.type, _KINDS)
         checks.between("tolerance", self.tolerance, 0, 1)
-        strikes = checks.vector("strikes", self.strikes)
-        if not len(strikes):
-            raise InputError("strikes", "must hold at least one strike, got none")
-        object.__setattr__(self, "strikes", strikes)
-        values = self._keep_column("values", strikes)
-        ones = _ones(len(strikes))
+        strikes, values, ones = self._keep_strikes_and_values()
         weights = ones if self.weights is None else self._keep_column("weights", strikes)
         if weights is not ones and not weights.any():
             raise InputError("weights", "must leave at least one quote in, got only zeros")
         if self.bid is not None or self.ask is not None:
             self._keep_spreads(strikes, values, weights)
         signs = ones if self.option_types is None and self.type != "price" else self._signs(strikes)
-        object.__setattr__(self, "columns", Columns(_KINDS[self.type], strikes, values, signs, weights))
+        object.__setattr__(self, "columns", Columns(_KINDS.index(self.type), strikes, values, signs, weights))
+
+    def _keep_strikes_and_values(self) -> tuple[Floats, Floats, Floats]:
+        """Private copies of both, and as many ones. One kernel passes good input; the rest names a fault."""
+        try:
+            strikes, values = np.array(self.strikes, float), np.array(self.values, float)
+            ones = _ones_if_sound(strikes, values) if strikes.ndim == values.ndim == 1 else None
+        except (TypeError, ValueError):
+            ones = None
+        if ones is None:
+            strikes = checks.vector("strikes", self.strikes)
+            if not len(strikes):
+                raise InputError("strikes", "must hold at least one strike, got none")
+            values, ones = self._keep_column("values", strikes), np.ones(len(strikes))
+        object.__setattr__(self, "strikes", strikes)
+        object.__setattr__(self, "values", values)
+        return strikes, values, ones
 
     def _keep_column(self, name: str, strikes: Floats) -> Floats:
         """Check one non-negative number a strike, and keep a private copy of them."""
         column = checks.vector(name, getattr(self, name))
         checks.same_length(name, column, "strikes", strikes)
-        if _any_negative(column):
-            checks.each(name, column, column >= 0, "must be zero or positive")
+        checks.each(name, column, column >= 0, "must be zero or positive")
         object.__setattr__(self, name, column)
         return column
 
@@ -143,14 +155,13 @@ class Quotes:
 
 
 @kernel
-def _ones(count: int) -> Floats:
-    """Three times as quick as numpy's own, which is written in Python."""
-    return np.ones(count)
-
-
-@kernel
-def _any_negative(values: Floats) -> bool:
-    return bool(values.min() < 0.0)
+def _ones_if_sound(strikes: Floats, values: Floats) -> Floats | None:
+    if not 0 < len(strikes) == len(values):
+        return None
+    for i in range(len(strikes)):
+        if not (math.isfinite(strikes[i]) and 0.0 <= values[i] < math.inf):
+            return None
+    return np.ones(len(strikes))
 
 
 @kernel

@@ -57,3 +57,7 @@ class _HaganStart:
 
     def time_value(self, strikes: Floats) -> Floats:
         return hagan_formulas.time_values(self.process, np.ascontiguousarray(strikes, float), self.normal)
+
+    def time_value_and_error(self, strikes: Floats) -> tuple[Floats, Floats]:
+        """The formula has no estimate of its own error."""
+        return self.time_value(strikes), np.zeros_like(strikes)
