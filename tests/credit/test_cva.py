@@ -169,6 +169,11 @@ def test_missing_smiles_are_interpolated_and_said_to_be():
     assert [notice.code for notice in sparse.warnings] == ["swap_rates_unused", "swap_rates_interpolated"]
 
 
+def test_an_interpolated_forward_keeps_the_basis_of_the_given_ones():
+    result = value(swap_rates=[SwapRate(start=3, end=5, forward=PAR_RATE + 0.002, model=SABR)], **RAW)
+    assert [reset.process.forward for reset in result.swap_rates] == pytest.approx([PAR_RATE + 0.002] * 3)
+
+
 def test_negative_rates():
     curve = DiscountCurve(times=[5], discount_factors=[1.03])
     result = value(replace(SWAP, fixed_rate=-0.005), GAUSSIAN, discount_curve=curve)

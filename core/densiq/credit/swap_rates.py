@@ -132,11 +132,11 @@ class _Schedule:
 def _usable(swap: Swap, swap_rates: Sequence[SwapRate], warnings: list[Notice]) -> list[int]:
     """The indices of the entries that end with the swap and start after today, by start."""
     usable = [i for i, entry in enumerate(swap_rates) if abs(entry.end - swap.end) <= SAME_DATE < entry.start]
-    rule = f"start after today and end with the trade, at {swap.end:g}"
+    rule = f"starts after today and ends with the trade, at {swap.end:g}"
     if not usable:
-        raise InputError("swap_rates", f"must have an entry whose swap is to {rule}, got none")
+        raise InputError("swap_rates", f"must have an entry that {rule}, got none")
     if unused := sorted(set(range(len(swap_rates))) - set(usable)):
-        detail = f"Entries {_listed(unused)} of swap_rates are left out: an entry must {rule}."
+        detail = f"Entries {_listed(unused)} of swap_rates are left out. An entry counts only if it {rule}."
         warnings.append(Notice("swap_rates_unused", detail))
     usable.sort(key=lambda index: swap_rates[index].start)
     for earlier, later in pairwise(usable):
@@ -177,6 +177,7 @@ def _between(before: RateLaw, after: RateLaw, reset: float, schedule: _Schedule,
     """Parameters straight in the reset, and flat outside the entries.
 
     alpha and theta move as normal vols, alpha (forward + shift)^beta, so neighbours may differ in beta.
+    The forward keeps the neighbours' basis over the curve's par rate.
     """
     left, right = before.reset.process, after.reset.process
     share = 0.0 if before is after else (reset - left.expiry) / (right.expiry - left.expiry)
@@ -184,7 +185,8 @@ def _between(before: RateLaw, after: RateLaw, reset: float, schedule: _Schedule,
     def blend(read: Callable[[SabrForward], float]) -> float:
         return read(left) + share * (read(right) - read(left))
 
-    _, forward, annuity = schedule.terms(reset)
+    _, par_rate, annuity = schedule.terms(reset)
+    forward = par_rate + blend(lambda side: side.forward - schedule.terms(side.expiry)[1])
     shift, beta = max(left.shift, right.shift), blend(lambda side: side.beta)
     if beta > 0 and forward + shift <= 0:
         rule = f"must have an entry starting at {reset:g}, or a larger shift in those around it:"

@@ -120,7 +120,9 @@ class Dynamics(Input):
 class Approach(Input):
     """How a model becomes a law."""
 
-    method: Method = Field(Auto(type="auto"), description="Where the starting law comes from.")
+    method: Method = Field(
+        Auto.model_validate({"type": "auto"}), description="Where the starting law comes from."
+    )
     improve: bool | Projection = Field(
         True,
         description="`true` projects the start onto the arbitrage-free laws that reprice the quotes; "
