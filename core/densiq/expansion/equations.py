@@ -20,7 +20,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from densiq.base.errors import InputError
-from densiq.expansion.collocation import UNWATCHED, Equation
+from densiq.expansion.collocation import Equation
+from densiq.expansion.panel import UNWATCHED
 from densiq.models.diffusion import Dynamics
 from densiq.models.formula import EPSILON, ZERO, Derivative, Formula, as_formula, dot, names_in, symbol
 
@@ -62,10 +63,10 @@ class CumulantEquations:
         self._slopes = {state.name: (i, Derivative(state)) for i, state in enumerate(dynamics.states)}
         self._slopes[EPSILON.name] = (self._dimension, Derivative(EPSILON))
         self.drift = [self._taylor(drift, order) for drift in dynamics.drift]
-        self.outputs = [self._taylor(output, order) for output in outputs]
-        self.covariance: list[dict[int, Taylor]] = [{} for _ in dynamics.states]
+        self._outputs = [self._taylor(output, order) for output in outputs]
+        self.half_covariance: list[dict[int, Taylor]] = [{} for _ in dynamics.states]
         for i, j, entry in dynamics.covariance:
-            self.covariance[i][j] = self._taylor(entry * 0.5, order - 1)
+            self.half_covariance[i][j] = self._taylor(entry * 0.5, order - 1)
         self.equations: list[Equation] = []
         self.terminal: list[Formula] = []
         self._pieces: dict[Grade, Polynomial] = {}
@@ -108,7 +109,7 @@ class CumulantEquations:
             return {}
         return {
             (*monomial, self._dimension + index): coefficient
-            for index, output in enumerate(self.outputs)
+            for index, output in enumerate(self._outputs)
             for monomial, coefficient in output.get((grade.epsilon, grade.z), {}).items()
         }
 
@@ -138,7 +139,7 @@ class CumulantEquations:
 
     def _splits(self, i: int, grade: Grade) -> Iterator[tuple[int, Polynomial, Grade]]:
         """Each piece of each a_ij / 2, with the grade that completes it to `grade`."""
-        for j, series in self.covariance[i].items():
+        for j, series in self.half_covariance[i].items():
             for (epsilon, z), piece in series.items():
                 if epsilon <= grade.epsilon and z <= grade.z:
                     yield j, piece, Grade(grade.w, grade.epsilon - epsilon, grade.z - z)

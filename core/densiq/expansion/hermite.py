@@ -15,15 +15,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from densiq.base import checks
+from densiq.base import checks, gaussian
 from densiq.base.arrays import Floats
-from densiq.base.errors import InputError
 from densiq.base.jit import kernel
 
 # The Gaussian is zero in floating point this many deviations out, where a polynomial could still overflow.
 _REACH = 39.0
-_ROOT_HALF = math.sqrt(0.5)
-_PEAK = 1 / math.sqrt(2 * math.pi)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -40,17 +37,8 @@ class HermiteSeries:
     @classmethod
     def from_cumulants(cls, centre: float, cumulants: Floats) -> Self:
         """`cumulants[k, j]` is the coefficient of epsilon^k u^j in the cumulant generating function."""
-        variance = 2 * float(cumulants[0, 2])
-        if not variance > 0:
-            rule = (
-                f"must have a positive variance at first order, got {variance:g}; no noise moves it linearly"
-            )
-            raise InputError("underlying", rule)
-        terms = hermite_terms(cumulants)
-        if not np.isfinite(terms).all():
-            rule = f"must have a first-order variance in proportion to its higher terms, got {variance:g}"
-            raise InputError("underlying", rule)
-        return cls(float(centre + cumulants[0, 1]), math.sqrt(variance), terms)
+        deviation = math.sqrt(2 * cumulants[0, 2])
+        return cls(float(centre + cumulants[0, 1]), deviation, hermite_terms(cumulants))
 
     @property
     def order(self) -> int:
@@ -73,12 +61,12 @@ class HermiteSeries:
         return time_values(self.terms, self.centre, self.deviation, checks.vector("strikes", strikes))
 
     def density(self, points: ArrayLike) -> Floats:
-        x, gaussian = standardise(checks.vector("points", points), self.centre, self.deviation)
-        return gaussian * hermite_sum(self.terms.sum(axis=0), x) / self.deviation
+        x, bell = _standardise(checks.vector("points", points), self.centre, self.deviation)
+        return bell * _hermite_sum(self.terms.sum(axis=0), x) / self.deviation
 
     def cdf(self, points: ArrayLike) -> Floats:
-        x, gaussian = standardise(checks.vector("points", points), self.centre, self.deviation)
-        return ndtr(x) - gaussian * hermite_sum(self.terms.sum(axis=0)[1:], x)
+        x, bell = _standardise(checks.vector("points", points), self.centre, self.deviation)
+        return ndtr(x) - bell * _hermite_sum(self.terms.sum(axis=0)[1:], x)
 
 
 @kernel
@@ -104,18 +92,18 @@ def hermite_terms(cumulants: Floats) -> Floats:
 
 
 @kernel
-def standardise(points: Floats, centre: float, deviation: float) -> tuple[Floats, Floats]:
+def _standardise(points: Floats, centre: float, deviation: float) -> tuple[Floats, Floats]:
     """x and phi(x) at each point."""
-    x, gaussian = np.empty(len(points)), np.empty(len(points))
+    x, bell = np.empty(len(points)), np.empty(len(points))
     for index in range(len(points)):
         x[index] = min(max((points[index] - centre) / deviation, -_REACH), _REACH)
     for index in range(len(points)):
-        gaussian[index] = _PEAK * math.exp(-0.5 * x[index] ** 2)
-    return x, gaussian
+        bell[index] = gaussian.density(x[index])
+    return x, bell
 
 
 @kernel
-def hermite_sum(weights: Floats, x: Floats) -> Floats:
+def _hermite_sum(weights: Floats, x: Floats) -> Floats:
     """sum weights[n] He_n(x), by Clenshaw's recurrence at all points together."""
     total, previous = np.zeros(len(x)), np.zeros(len(x))
     for n in range(len(weights) - 1, -1, -1):
@@ -129,21 +117,22 @@ def hermite_sum(weights: Floats, x: Floats) -> Floats:
 
 @kernel
 def time_values(terms: Floats, centre: float, deviation: float, strikes: Floats) -> Floats:
-    x, gaussian = standardise(strikes, centre, deviation)
-    return _time_values(terms, deviation, x, gaussian)
+    x, bell = _standardise(strikes, centre, deviation)
+    return _time_values(terms, deviation, x, bell)
 
 
 @kernel
-def _time_values(terms: Floats, deviation: float, x: Floats, gaussian: Floats) -> Floats:
+def _time_values(terms: Floats, deviation: float, x: Floats, bell: Floats) -> Floats:
     weights = np.zeros(terms.shape[1])
     for k in range(len(terms)):
         for n in range(3 * k + 1):
             weights[n] += terms[k, n]
-    values = hermite_sum(weights[2 : 3 * len(terms) - 2], x)
+    values = _hermite_sum(weights[2 : 3 * len(terms) - 2], x)
     for index in range(len(x)):
         distance = x[index] - weights[1]
-        tail = 0.5 * math.erfc(_ROOT_HALF * (x[index] if distance >= 0 else -x[index]))
-        values[index] = deviation * (gaussian[index] * (1 + values[index]) - abs(distance) * tail)
+        outward = x[index] if distance >= 0 else -x[index]
+        tail = bell[index] * gaussian.mills_ratio(outward) if outward >= 0 else gaussian.cdf(-outward)
+        values[index] = deviation * (bell[index] * (1 + values[index]) - abs(distance) * tail)
     return values
 
 
@@ -151,10 +140,21 @@ def _time_values(terms: Floats, deviation: float, x: Floats, gaussian: Floats) -
 def time_values_and_errors(
     terms: Floats, centre: float, deviation: float, strikes: Floats
 ) -> tuple[Floats, Floats]:
-    """A martingale's prices without its last two terms, and the size of those two as their error."""
-    x, gaussian = standardise(strikes, centre, deviation)
+    """A martingale's prices without its last two terms, and the size of those two as their error.
+
+    Both terms are waves in the strike, and where one vanishes by symmetry the other still crosses zero.
+    So their slope joins in, divided by its wavenumber, as a cosine makes a sine an amplitude.
+    """
+    x, bell = _standardise(strikes, centre, deviation)
     order = len(terms) - 2
-    first, second = hermite_sum(terms[order, 2:], x), hermite_sum(terms[order + 1, 2:], x)
+    errors, second = _hermite_sum(terms[order, 2:], x), _hermite_sum(terms[order + 1, 2:], x)
+    both = np.empty(terms.shape[1] - 1)
+    for n in range(len(both)):
+        both[n] = terms[order, n + 1] + terms[order + 1, n + 1]
+    slope = _hermite_sum(both, x)
+    wavenumber_squared = 3.0 * order + 2  # that of the highest polynomial, near the centre
     for index in range(len(x)):
-        first[index] = deviation * gaussian[index] * (abs(first[index]) + abs(second[index]))
-    return _time_values(terms[:order], deviation, x, gaussian), first
+        size = abs(errors[index]) + abs(second[index])
+        amplitude = math.sqrt(size**2 + slope[index] ** 2 / (wavenumber_squared + x[index] ** 2))
+        errors[index] = deviation * bell[index] * amplitude
+    return _time_values(terms[:order], deviation, x, bell), errors

@@ -20,6 +20,14 @@ MAX_ORDER = 10
 # one. Cumulants are read at panel ends, where Radau's rule has twice the order.
 _PATH_TOLERANCE = 1e-11
 _CUMULANT_TOLERANCE = 1e-8
+# A variance this small beside the size that the solver gives it is what rounding leaves of zero.
+_CANCELLED = 1e-10
+# A first correction this large beside the Gaussian means that the Gaussian's variance is all but zero.
+_OVERWHELMING = 1e8
+_DEGENERATE = (
+    "must have a positive variance at first order, but no noise moves it linearly along the noiseless path; "
+    "try Monte Carlo, or an underlying with a slope there"
+)
 
 
 def expand(diffusion: Diffusion, underlying: Formula, *, expiry: float, order: int = 5) -> HermiteSeries:
@@ -32,7 +40,10 @@ def expand(diffusion: Diffusion, underlying: Formula, *, expiry: float, order: i
     diffusion.check_formula("underlying", underlying)
     plan = plan_for(diffusion.dynamics, (as_formula(underlying),), order)
     centres, cumulants = plan.evaluate(diffusion.numbers, float(expiry))
-    return HermiteSeries.from_cumulants(centres[0], plan.marginal(cumulants, 0))
+    series = HermiteSeries.from_cumulants(centres[0], plan.marginal(cumulants, 0))
+    if not (np.abs(series.terms[:2]).max() < _OVERWHELMING and np.isfinite(series.terms).all()):
+        raise InputError("underlying", _DEGENERATE)
+    return series
 
 
 class Plan:
@@ -52,10 +63,14 @@ class Plan:
         self._at_start = Evaluator(coefficients, inputs)
         self._path = System(_path_equations(dynamics, derived), (TIME, *dynamics.parameters, EPSILON))
         self._at_expiry = Evaluator([*derived.terminal, *outputs], inputs)
-        variances = (
-            rows[unknown] for power, which, unknown in self.cumulants if (power, len(which)) == (0, 2)
-        )
-        self._backward = System(derived.equations, inputs, yardstick=next(variances, 0))
+        self._variances = [
+            rows[unknown]
+            for power, which, unknown in self.cumulants
+            if power == 0 and len(which) == 2 and which[0] == which[1]
+        ]
+        if len(self._variances) < len(outputs):
+            raise InputError("underlying", _DEGENERATE)
+        self._backward = System(derived.equations, inputs, yardstick=self._variances[0])
 
     def evaluate(self, numbers: Floats, expiry: float) -> tuple[Floats, Floats]:
         """The outputs on the noiseless path, and the value of each of `cumulants`."""
@@ -74,6 +89,8 @@ class Plan:
         initial, centres = terminal[: -len(self._cells)], terminal[-len(self._cells) :]
         backward = self._backward.solve(initial, inputs, end=0.0, tolerance=_CUMULANT_TOLERANCE, given=path)
         _check_arrival(backward, 0.0, "model", "must have finite, smooth coefficients on its noiseless path")
+        if any(backward.final[row] <= _CANCELLED * backward.sizes[row] for row in self._variances):
+            raise InputError("underlying", _DEGENERATE)
         return centres, backward.final[self._rows]
 
     def marginal(self, cumulants: Floats, output: int) -> Floats:
@@ -116,7 +133,7 @@ def _coefficients(dynamics: Dynamics, derived: CumulantEquations) -> dict[Formul
     """The Taylor coefficients of each drift and variance, with the field that they come from."""
     fields: dict[Formula, str] = {}
     for i, state in enumerate(dynamics.states):
-        variance: Taylor = derived.covariance[i].get(i, {})
+        variance: Taylor = derived.half_covariance[i].get(i, {})
         for group, series in (("drift", derived.drift[i]), ("volatility", variance)):
             for piece in series.values():
                 fields |= dict.fromkeys(piece.values(), f"{group}.{state.name}")

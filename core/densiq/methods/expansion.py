@@ -13,6 +13,7 @@ import numpy as np
 
 from densiq.base import checks
 from densiq.base.arrays import Floats, Ints
+from densiq.base.errors import InputError
 from densiq.base.jit import kernel
 from densiq.expansion.closed_form import ClosedForm, closed_form, cumulant_table
 from densiq.expansion.hermite import hermite_terms, time_values, time_values_and_errors
@@ -24,20 +25,26 @@ from densiq.models.sabr_diffusion import MOVE, scaled_numbers, scaled_sabr
 class SeriesStart:
     """The raw series of one process. Its prices can be negative in the wings."""
 
-    __slots__ = ("_order", "_process")
+    __slots__ = ("_known", "_order", "_process")
 
     def __init__(self, process: SabrForward, order: int) -> None:
         self._process, self._order = process, order
+        self._known: dict[int, tuple[Floats, float]] = {}
 
     def time_value(self, strikes: Floats) -> Floats:
         """Undiscounted puts below the forward and calls from it on."""
-        terms, deviation = _series(self._process, self._order)
+        terms, deviation = self._series(self._order)
         return time_values(terms, self._process.forward, deviation, strikes)
 
     def time_value_and_error(self, strikes: Floats) -> tuple[Floats, Floats]:
         """The same prices, and an estimate of how far each lies from the model's true price."""
-        terms, deviation = _series(self._process, self._order + 2)
+        terms, deviation = self._series(self._order + 2)
         return time_values_and_errors(terms, self._process.forward, deviation, strikes)
+
+    def _series(self, order: int) -> tuple[Floats, float]:
+        if order not in self._known:
+            self._known[order] = _series(self._process, order)
+        return self._known[order]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -61,7 +68,11 @@ def _series(process: SabrForward, order: int) -> tuple[Floats, float]:
     if not process.kappa:
         return _closed_form_terms(*_sabr(order), order, *parameters), deviation
     plan, state = _lambda_sabr(order)
-    cumulants = plan.marginal(plan.evaluate(np.array(state + parameters), 1.0)[1], 0)
+    try:
+        cumulants = plan.marginal(plan.evaluate(np.array(state + parameters), 1.0)[1], 0)
+    except InputError as error:  # it names a field of the scaled diffusion, which the caller never saw
+        rule = f"must be mild enough to expand, got {process.model}; try a smaller kappa or nu"
+        raise InputError("model", rule) from error
     return hermite_terms(cumulants), deviation * math.sqrt(2 * cumulants[0, 2])
 
 

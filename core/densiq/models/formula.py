@@ -140,9 +140,9 @@ def dot(pairs: Iterable[tuple[Formula, Formula]]) -> Formula:
         elif left is not ZERO and right is not ZERO:
             factors += (left, right) if left.serial < right.serial else (right, left)
     if not factors:
-        return as_formula(constant)
+        return _node(Operation.NUMBER, value=constant)
     if constant:
-        factors += (ONE, as_formula(constant))
+        factors += (ONE, _node(Operation.NUMBER, value=constant))
     if len(factors) == 2 and factors[0] is ONE:
         return factors[1]
     return _node(Operation.DOT, tuple(factors))
@@ -162,6 +162,20 @@ def parts(formulas: Iterable[Formula], known: Container[Formula] = ()) -> list[F
 
 def names_in(formula: Formula) -> set[str]:
     return {node.name for node in parts([formula]) if node.operation is Operation.SYMBOL}
+
+
+def gross_square(formula: Formula) -> Formula:
+    """The formula's square if none of its sums cancelled. Its rounding error scales with the root of this."""
+    squares: dict[Formula, Formula] = {}
+    for node in parts([formula]):
+        if node.operation is Operation.DOT:
+            squares[node] = dot((squares[left], squares[right]) for left, right in node.pairs)
+        elif node.operation is Operation.DIVIDE:
+            top, bottom = node.operands
+            squares[node] = squares[top] / (bottom * bottom)
+        else:
+            squares[node] = node * node
+    return squares[formula]
 
 
 class Derivative:
