@@ -77,3 +77,16 @@ def test_refusals():
         Hagan(formula="lognormal").start(BASE._replace(beta=0.0, forward=-0.02))
     with pytest.raises(InputError, match=r"^formula"):
         Hagan(formula="obloj")
+
+
+@given(strike=st.floats(0.01, 0.1), rho=st.floats(-0.95, 0.95), nu=st.floats(0, 1), normal=st.booleans())
+def test_slopes_agree_with_bumped_vols(strike, rho, nu, normal):
+    terms = hagan_formulas.strike_terms(0.04, strike, 0.5, normal)
+
+    def vol(bump):
+        return hagan_formulas.vol_from_terms(
+            terms, 0.04 * math.exp(bump[0]), rho + bump[1], nu + bump[2], 2.0
+        )
+
+    expected = [(vol(bump) - vol(-bump)) / 2e-6 for bump in 1e-6 * np.eye(3)]
+    assert hagan_formulas.vol_slopes(terms, 0.04, rho, nu, 2.0) == pytest.approx(expected, abs=1e-7)

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from densiq.base import bachelier, black
-from densiq.base.arrays import Floats
+from densiq.base.arrays import Bools, Floats
 from densiq.base.errors import InputError, Notice
 from densiq.base.jit import kernel
 from densiq.calibration import hagan_search, report, screening
@@ -172,14 +172,16 @@ def _fit_guided(
     problem = pose(market, columns, vols, normal, _given(model, damping), atm_vol)
     formula, offset = (bachelier, 0.0) if normal else (black, market.shift)
     strikes = np.append(columns.strikes, market.forward)
-    used = np.append(np.isfinite(vols), True)
+    used: Bools = np.append(np.isfinite(vols), True)
     seen: dict[tuple[float, bytes], tuple[Given, Floats]] = {}
 
     def vols_of(alpha: float, point: Floats) -> Floats:
         _, beta, rho, nu_root_t = point.tolist()
         parameters = (alpha, beta, rho, nu_root_t / (damping * math.sqrt(market.expiry)))
         prices = method.start(_process(model, market, parameters)).time_value(strikes)
-        implied = formula.implied_vols(market.forward + offset, strikes + offset, prices, market.expiry)
+        implied: Floats = formula.implied_vols(
+            market.forward + offset, strikes + offset, prices, market.expiry
+        )
         seen[alpha, point.tobytes()] = parameters, implied
         return implied[used]
 

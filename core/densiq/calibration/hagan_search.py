@@ -11,6 +11,7 @@ from densiq.calibration import least_squares
 from densiq.calibration.problem import (
     ALPHA,
     BETA,
+    LARGEST_RHO,
     NU,
     RHO,
     Problem,
@@ -19,7 +20,7 @@ from densiq.calibration.problem import (
     jacobian_at,
     smallest_alpha,
 )
-from densiq.methods.hagan_formulas import strike_terms
+from densiq.methods.hagan_formulas import correction, strike_terms
 
 _MOST_ITERATIONS = 300
 # A search ends when a step promises less than this share of the cost, or less than rounding error.
@@ -27,7 +28,7 @@ _RELATIVE_FALL = 1e-9
 _ROUNDING_COST = 1e-26
 # Relative errors of 1e-9 cannot be bettered in any way that matters.
 _EXACT_COST = 1e-18
-# A first fit within 3%, with nu sqrt(T) in this range, has no rival minimum; others get more starts.
+# A first fit within 3%, off the bounds and with nu sqrt(T) in this range, is kept; others get more starts.
 _GOOD_COST = 0.03**2
 _PLAIN_NU = (0.02, 2.5)
 _RESTART_BETAS = (0.1, 0.9)
@@ -121,11 +122,9 @@ def _twin_ratio(problem: Problem, point: Floats) -> float:
     Scaling both by r leaves z alone and turns the vol's factor 1 + c into r (1 + r^2 c). For c < 0
     that takes each value twice.
     """
-    _, _, curvature, skew = strike_terms(problem.forward, problem.forward, point[BETA], problem.normal)
-    total_alpha, rho, nu_root_t = alpha_at(problem, point) * math.sqrt(problem.expiry), point[RHO], point[NU]
-    correction = total_alpha * (curvature * total_alpha + skew * rho * nu_root_t)
-    correction += (2.0 - 3.0 * rho * rho) * nu_root_t * nu_root_t / 24.0
-    return math.sqrt(-1.0 / correction - 0.75) - 0.5 if -1.0 < correction < 0.0 else math.nan
+    terms = strike_terms(problem.forward, problem.forward, point[BETA], problem.normal)
+    c = correction(terms, alpha_at(problem, point) * math.sqrt(problem.expiry), point[RHO], point[NU])
+    return math.sqrt(-1.0 / c - 0.75) - 0.5 if -1.0 < c < 0.0 else math.nan
 
 
 @kernel
@@ -149,10 +148,7 @@ def search(problem: Problem, guiding: bool) -> Solution:
     box = problem.box
     rho, nu_root_t = _read_smile(problem)
     best = _descend(problem, _start(problem, 0.5, rho, nu_root_t))
-    plain = best.converged and best.cost < _GOOD_COST and _PLAIN_NU[0] < best.point[NU] < _PLAIN_NU[1]
-    # With beta free, or another parameter fixed, the parabola's reading may be the wrong valley.
-    usual = box[0, BETA] == box[1, BETA] and box[0, RHO] < box[1, RHO] and box[0, NU] < box[1, NU]
-    if not (plain and usual and math.isnan(problem.alpha)):
+    if not _unrivalled(problem, best):
         for beta in _RESTART_BETAS:
             for rho in _RESTART_RHOS:
                 for nu_root_t in _RESTART_NUS:
@@ -160,6 +156,15 @@ def search(problem: Problem, guiding: bool) -> Solution:
                         rival = _descend(problem, _start(problem, beta, rho, nu_root_t))
                         best = rival if rival.cost < (1.0 - 1e3 * _RELATIVE_FALL) * best.cost else best
     return _choose_twin(problem, best, guiding) if math.isnan(problem.alpha) else best
+
+
+@kernel
+def _unrivalled(problem: Problem, first: Solution) -> bool:
+    """With beta free, or another parameter fixed, the parabola may always point to the wrong valley."""
+    box, point = problem.box, first.point
+    usual = box[0, BETA] == box[1, BETA] and box[0, RHO] < box[1, RHO] and box[0, NU] < box[1, NU]
+    plain = _PLAIN_NU[0] < point[NU] < _PLAIN_NU[1] and abs(point[RHO]) < LARGEST_RHO
+    return bool(usual and math.isnan(problem.alpha) and plain and first.converged and first.cost < _GOOD_COST)
 
 
 @kernel

@@ -29,10 +29,13 @@ def normal_equations(jacobian: Floats, misses: Floats) -> Floats:
     size = len(jacobian)
     system = np.zeros((size, size + 1))
     for row in range(size):
-        for i in range(len(misses)):
-            system[row, size] += jacobian[row, i] * misses[i]
-            for column in range(size):
-                system[row, column] += jacobian[row, i] * jacobian[column, i]
+        for column in range(row, size + 1):
+            total = 0.0
+            for i in range(len(misses)):
+                total += jacobian[row, i] * (jacobian[column, i] if column < size else misses[i])
+            system[row, column] = total
+            if column < size:
+                system[column, row] = total
     return system
 
 
@@ -119,10 +122,11 @@ def next_damping(damping: float, fall: float, expected: float) -> float:
 def variances(system: Floats, noise: float) -> Floats:
     """Each coordinate's variance after the fit, if it was 1 before and each miss has variance `noise`."""
     size = len(system)
-    result = np.empty(size)
+    result, work = np.empty(size), np.empty((size, size + 1))
     for k in range(size):
-        work = system.copy()
         for row in range(size):
+            for column in range(size):
+                work[row, column] = system[row, column]
             work[row, row] += noise
             work[row, size] = noise if row == k else 0.0
         _eliminate(work)

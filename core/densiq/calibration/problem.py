@@ -14,7 +14,7 @@ from densiq.base.jit import kernel
 from densiq.calibration import least_squares
 from densiq.calibration.quotes import Columns
 from densiq.calibration.screening import NORMAL_VOL, PRICE, Market, vega_of
-from densiq.methods.hagan_formulas import strike_terms, vol_from_terms
+from densiq.methods.hagan_formulas import strike_terms, vol_from_terms, vol_slopes
 
 PARAMETERS = ("alpha", "beta", "rho", "nu")
 ALPHA, BETA, RHO, NU = range(4)
@@ -159,7 +159,22 @@ def fill_misses(problem: Problem, point: Floats, misses: Floats) -> float:
 
 @kernel
 def jacobian_at(problem: Problem, point: Floats, misses: Floats) -> Floats:
-    """The slopes of Hagan's `misses`; zero for coordinates that are not searched, or where it has none."""
+    """The slopes of Hagan's `misses`. Rows of coordinates that are not searched are zero."""
+    box, terms, expiry = problem.box, problem.terms, problem.expiry
+    if box[0, BETA] < box[1, BETA] or not math.isnan(problem.atm_vol):
+        return _differences(problem, point, misses)
+    jacobian, root = np.zeros((len(point), len(misses))), math.sqrt(expiry)
+    alpha, rho, nu = alpha_at(problem, point), point[RHO], point[NU] / root
+    for i in range(len(misses)):
+        slopes = vol_slopes((terms[i, 0], terms[i, 1], terms[i, 2], terms[i, 3]), alpha, rho, nu, expiry)
+        for k, slope in ((ALPHA, slopes[0]), (RHO, slopes[1]), (NU, slopes[2] / root)):
+            jacobian[k, i] = slope * problem.scales[i] if box[0, k] < box[1, k] else 0.0
+    return jacobian
+
+
+@kernel
+def _differences(problem: Problem, point: Floats, misses: Floats) -> Floats:
+    """Slopes by bumping, for when beta moves or alpha follows the others."""
     jacobian = np.zeros((len(point), len(misses)))
     for k in range(len(point)):
         if problem.box[0, k] < problem.box[1, k]:

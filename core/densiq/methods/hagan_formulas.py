@@ -71,10 +71,39 @@ def z_over_x(z: float, rho: float) -> float:
 
 
 @kernel
+def correction(terms: Terms, alpha: float, rho: float, nu: float) -> float:
+    """The bracket that multiplies T."""
+    _, _, curvature, skew = terms
+    return alpha * (curvature * alpha + skew * rho * nu) + (2.0 - 3.0 * rho * rho) * nu * nu / 24.0
+
+
+@kernel
 def vol_from_terms(terms: Terms, alpha: float, rho: float, nu: float, expiry: float) -> float:
+    level, distance, _, _ = terms
+    factor = 1.0 + expiry * correction(terms, alpha, rho, nu)
+    return alpha * level * z_over_x(distance * (nu / alpha), rho) * factor
+
+
+@kernel
+def vol_slopes(
+    terms: Terms, alpha: float, rho: float, nu: float, expiry: float
+) -> tuple[float, float, float]:
+    """The derivatives of the vol by log alpha, rho and nu.
+
+    With root = sqrt(1 - 2 rho z + z^2): dx/dz = 1 / root and dx/drho = z^2 / (root (root + 1 - rho z)).
+    """
     level, distance, curvature, skew = terms
-    drift = alpha * (curvature * alpha + skew * rho * nu) + (2.0 - 3.0 * rho * rho) * nu * nu / 24.0
-    return alpha * level * z_over_x(distance * (nu / alpha), rho) * (1.0 + expiry * drift)
+    z = distance * (nu / alpha)
+    ratio, root = z_over_x(z, rho), math.sqrt((z - rho) ** 2 + (1.0 - rho) * (1.0 + rho))
+    by_z = -0.5 * rho if abs(z) < _TINY_Z else ratio * (root - ratio) / (root * z)
+    by_rho = -ratio * ratio * z / (root * (root + 1.0 - rho * z))
+    outer = alpha * level * (1.0 + expiry * correction(terms, alpha, rho, nu))
+    inner = alpha * level * ratio * expiry
+    return (
+        outer * (ratio - z * by_z) + inner * alpha * (2.0 * curvature * alpha + skew * rho * nu),
+        outer * by_rho + inner * nu * (skew * alpha - 0.25 * rho * nu),
+        outer * by_z * distance / alpha + inner * (skew * rho * alpha + (2.0 - 3.0 * rho * rho) * nu / 12.0),
+    )
 
 
 @kernel
