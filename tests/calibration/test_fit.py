@@ -186,3 +186,13 @@ def test_any_smile_gives_a_valid_model(method, vols, expiry, atm):
 def test_refusals(options, message):
     with pytest.raises(InputError, match=message):
         fit(Hagan(), **{"values": np.full(9, 0.2)} | options)
+
+
+def test_finds_a_faint_skew_of_the_opposite_sign_to_hagans():
+    truth = SabrForward(0.03, 10.0, 0.0, 0.328, 1.0, 0.42, 0.066, 1.9, 0.328)
+    strikes = 0.03 * np.exp(np.linspace(-1.25, 1.25, 9))
+    vols = bachelier.implied_vols(0.03, strikes, Expansion().start(truth).time_value(strikes), 10.0)
+    model = Sabr(beta=1, kappa=1.9)
+    process, report, _ = fit(Expansion(), vols, model=model, at=truth, kind="normal_vol", strikes=strikes)
+    assert process.rho * process.nu == pytest.approx(truth.rho * truth.nu, rel=0.05)
+    assert report.rms_error < 1e-3

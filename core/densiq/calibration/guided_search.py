@@ -14,7 +14,7 @@ import numpy as np
 from densiq.base.arrays import Bools, Floats
 from densiq.calibration import least_squares
 from densiq.calibration.hagan_search import Solution
-from densiq.calibration.problem import NU, Problem, alpha_at, fill_misses, jacobian_at
+from densiq.calibration.problem import NU, RHO, Problem, alpha_at, fill_misses, jacobian_at
 
 # A method's vols at the problem's strikes and then at the money, given alpha and a point.
 VolsOf = Callable[[float, Floats], Floats]
@@ -56,6 +56,13 @@ class GuidedSearch:
                 break
             used |= priced
             solution, current = self._descend(current, used)
+            low, high = self._problem.box
+            if current.point[NU] == 0 and low[RHO] < high[RHO]:
+                # At nu = 0 rho has no slope, so a skew of the other sign would never be found.
+                iterations += solution.iterations
+                point = current.point.copy()
+                point[RHO] *= -1
+                solution, current = self._descend(current._replace(point=point), used)
             iterations += solution.iterations
         return solution._replace(iterations=iterations), current
 
