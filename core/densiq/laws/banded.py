@@ -17,7 +17,8 @@ from densiq.base.jit import kernel
 REACH = 4  # K[i, j] is zero for |i - j| > REACH, and is stored at matrix[i, j - i + REACH]
 HARD = 1e30  # a penalty that is never worth paying
 MAX_ITERATIONS = 200
-FINAL_GAP = 1e-11
+# Forces shrink fast and grow slowly, so they start as large as a conflict can make them.
+FIRST_GAP, FINAL_GAP = 1e7, 1e-11
 
 
 class Bounds(NamedTuple):
@@ -96,7 +97,7 @@ def solve_banded(matrix: Floats, right: Floats, bounds: Bounds, z: Floats) -> tu
     slack, force, miss, spare = state[0], state[1], state[2], state[3]
     for j in range(count):
         slack[j] = max(side[j] * (z[index[j]] - level[j]), 0.0) + 1.0
-        force[j] = min(0.5 * penalty[j], 1e3 / slack[j])
+        force[j] = min(0.5 * penalty[j], FIRST_GAP / slack[j])
         spare[j] = penalty[j] - force[j]
         miss[j] = slack[j] * force[j] / spare[j]
     factors, pivots = np.empty((n, 3 * REACH + 2)), np.empty(n, np.int64)

@@ -44,7 +44,9 @@ def sabr_draft(process: SabrForward, start: Start, options: Projection, quoted: 
         points = np.concatenate([[process.forward], anchors, () if quoted is None else quoted])
         x = _with_anchors(_sabr_nodes(process, options, points), points, options, quoted)
         shape = sabr_shape.shape_at(process, x)
-    return draft_from_prices(x, process.forward, *start.time_value_and_error(x), shape, options)
+    values, errors = start.time_value_and_error(x)
+    raw = integrals.ordinates_from_prices(x, values, process.forward, shape[0] > 0)
+    return with_tails(x, process.forward, raw, values, errors, shape, options)
 
 
 def raw_draft(process: SabrForward, start: Start) -> Draft:
@@ -55,17 +57,18 @@ def raw_draft(process: SabrForward, start: Start) -> Draft:
         unbounded = process._replace(beta=0.0, alpha=process.deviation / np.sqrt(process.expiry), nu=0.0)
         unbounded = unbounded._replace(theta=process.theta * unbounded.alpha / process.alpha)
         reach = 9 * process.deviation
-        x = sabr_shape.grid_and_shape(unbounded, sabr_shape.STEP / 2, x[0] - reach, process.forward + reach)[0]
+        x = sabr_shape.grid_and_shape(unbounded, sabr_shape.STEP / 2, x[0] - reach, process.forward + reach)[
+            0
+        ]
         has_atom = False
     raw = integrals.ordinates_from_prices(x, start.time_value(x), process.forward, has_atom)
     return Draft(x, process.forward, raw, raw, raw, x[:0], x[:0], None)
 
 
-def draft_from_prices(
-    x: Floats, forward: float, values: Floats, errors: Floats, shape: Floats, options: Projection
+def with_tails(
+    x: Floats, forward: float, raw: Floats, values: Floats, errors: Floats, shape: Floats, options: Projection
 ) -> Draft:
-    """For a start known by its time values at the nodes, and a positive `shape` like its density."""
-    raw = integrals.ordinates_from_prices(x, values, forward, shape[0] > 0)
+    """From a start's ordinates, its time values and their errors, and a positive `shape` like it."""
     if options.kernel is not None:
         shape = _user_kernel(x, options.kernel, shape)
     centre = int(x.searchsorted(forward))
@@ -80,7 +83,7 @@ def draft_from_prices(
     start, weight, strikes, prices = tails.complete(
         x, raw, values, shape, (left, centre, right), options.kernel is None
     )
-    return Draft(x, forward, raw, start, weight, strikes, prices, (x[left], x[right]))
+    return Draft(x, forward, raw, start, weight, strikes, prices, (float(x[left]), float(x[right])))
 
 
 def tabulated_draft(
@@ -104,9 +107,9 @@ def tabulated_draft(
     shape[0] = max(raw[0], 0.0)
     if options.trusted_range is not None:
         values = integrals.time_values(x, raw, integrals.accumulate(x, raw), forward, x)
-        return draft_from_prices(x, forward, values, np.zeros_like(x), shape, options)._replace(raw=raw)
+        return with_tails(x, forward, raw, values, np.zeros_like(x), shape, options)
     weight = shape if options.kernel is None else _user_kernel(x, options.kernel, shape)
-    return Draft(x, forward, raw, raw, weight, x[:0], x[:0], (x[0], x[-1]))
+    return Draft(x, forward, raw, raw, weight, x[:0], x[:0], (float(x[0]), float(x[-1])))
 
 
 def _sabr_nodes(process: SabrForward, options: Projection, points: Floats) -> Floats:

@@ -122,7 +122,9 @@ def _solve(draft: Draft, box: Box, options: Projection) -> Projected | None:
 def _hold_quotes(draft: Draft, options: Projection, bands: Bands) -> Projected:
     """As `_keep_most`, where a constraint is skipped if it costs a quote."""
     kept: tuple[str, ...] = ()
-    best = _reprice(draft, options, bands, kept) or _keep_most(draft, options, ())._replace(gave_way=("quotes",))
+    best = _reprice(draft, options, bands, kept) or _keep_most(draft, options, ())._replace(
+        gave_way=("quotes",)
+    )
     missed = _misses(best.law, bands)
     for name in reversed(options.soft_constraints()):
         result = _reprice(draft, options, bands, (name, *kept))

@@ -21,8 +21,8 @@ from densiq.laws.banded import HARD, REACH, Bounds, add_entry, solve_banded
 from densiq.laws.integrals import CALL, MASS_ABOVE, MASS_BELOW, PUT
 
 SMOOTHING = 1.0  # in deviations
-PULL = 3.0
-MISS = 1e8
+PULL = 1.0  # light: a quote at the edge of its band costs as much as a visible bump
+MISS = 1e9  # dearer than the sharpest density that a grid can hold, so only arbitrage is ever missed
 # The start is first bent towards the quotes, over about this many deviations at a time.
 BEND_WIDTH, BEND_PASSES = 0.5, 4
 # A spread narrower than this share of the vol counts as none.
@@ -129,6 +129,12 @@ def _assemble(x: Floats, start: Floats, forward: float, units: Floats) -> tuple[
     return matrix, right
 
 
+def _credit(bands: Bands, smooth: Floats) -> Floats:
+    """Less for quotes far from the smooth prices, so that in a conflict the odd one out gives way."""
+    apart = np.abs(np.log(np.clip(smooth, bands.low, bands.high) / smooth)) * bands.mid / bands.scale
+    return np.maximum(1 / (1 + (apart / (3 * np.median(apart) + 0.01)) ** 2), 0.05)
+
+
 def reprice(
     x: Floats, start: Floats, forward: float, box: tuple[Floats, Floats], nodes: Ints, bands: Bands
 ) -> tuple[Floats, bool, int]:
@@ -150,7 +156,7 @@ def reprice(
     lower, upper = box
     capped = np.flatnonzero(np.isfinite(upper) & (start > 0))
     raised = np.flatnonzero(lower > 0)
-    miss = MISS * weights * unit / bands.scale
+    miss = MISS * weights * _credit(bands, unit) * bands.mid / bands.scale
     groups = (
         (ratios, 1.0, 0.0, HARD),
         (ratios[raised], 1.0, lower[raised] / start[raised], 100 * MISS),
@@ -158,7 +164,9 @@ def reprice(
         (priced, 1.0, bands.low / unit, miss),
         (priced, -1.0, bands.high / unit, miss),
     )
-    bounds = Bounds(*map(np.concatenate, zip(*(np.broadcast_arrays(*group) for group in groups), strict=True)))
+    bounds = Bounds(
+        *map(np.concatenate, zip(*(np.broadcast_arrays(*group) for group in groups), strict=True))
+    )
     z = np.ones(len(right))
     z[2::3] = z[3] = z[-1] = 0.0
     converged, steps = solve_banded(matrix, right, bounds, z)

@@ -56,51 +56,69 @@ def hagan_distance(z: float, rho: float, nu: float) -> tuple[float, float]:
 
 @kernel
 def _constants(process: SabrForward) -> tuple[float, float, float]:
-    """In units of the expiry: the forward's deviation, nu, and the distance to the floor."""
+    """Over the whole expiry: the forward's deviation, nu, and the lognormal vol."""
     alpha, nu = without_reversion(process)
     root, level = math.sqrt(process.expiry), process.forward + process.shift
     deviation = alpha * root * (level**process.beta if process.beta > 0 else 1.0)
-    if not 0 < process.beta < 1:
-        return deviation, nu * root, math.inf
-    to_floor = -hagan_distance(-level / (deviation * (1 - process.beta)), process.rho, nu * root)[0]
-    return deviation, nu * root, to_floor
+    return deviation, nu * root, deviation / level if process.beta > 0 else 0.0
 
 
 @kernel
-def _point(process: SabrForward, constants: tuple[float, float, float], x: float) -> tuple[float, float, float]:
-    """The shape at x, the local deviation there, and the distance in deviations."""
-    deviation, nu, to_floor = constants
-    beta, level = process.beta, process.forward + process.shift
-    z, exponent, local = (x - process.forward) / deviation, 0.0, deviation
-    if beta > 0:
-        ratio = (x + process.shift) / level
-        log_ratio = math.log(ratio)
-        grown = math.exp((1 - beta) * log_ratio)
-        z = level / deviation * (log_ratio if beta > 1 - 1e-6 else (grown - 1) / (1 - beta))
-        exponent, local = -0.5 * beta * log_ratio, deviation * ratio / grown
-    distance, stretch = hagan_distance(z, process.rho, nu)
+def _path(z: float, rho: float, nu: float, drift: float) -> tuple[float, float, float, float]:
+    """The likeliest path to z: its length, last vol, mean variance, and the logarithm of its weight.
+
+    The weight holds the part of the CEV `drift` that correlation adds, kept from growing without bound.
+    """
+    distance, stretch = hagan_distance(z, rho, nu)
     far = abs(distance)
-    exponent -= 0.5 * far * far if far < KNEE else KNEE * KNEE * (0.5 + math.log(far / KNEE))
-    damping = 1 / stretch
-    if to_floor < 1e6:  # Debye's uniform form of the Bessel function of order `mu`
-        mu, argument = 0.5 / (1 - beta), to_floor * max(to_floor + distance, 1e-12)
-        radius = math.sqrt(argument * argument + mu * mu)
-        exponent += mu * (mu / (radius + argument) - math.log((mu + radius) / argument))
-        damping *= argument / radius
-    local *= stretch
-    return math.exp(max(exponent, -400.0)) * math.sqrt(damping / (2 * math.pi)) / local, local, distance
+    lean = 0.5 * drift * rho * nu * z * z / max(stretch + 1 + rho * nu * z, 1e-9)
+    cost = 0.5 * far * far if far < KNEE else KNEE * KNEE * (0.5 + math.log(far / KNEE))
+    return distance, stretch, stretch * z / distance if far > 0 else 1.0, lean / (1 + max(lean, 0.0)) - cost
+
+
+@kernel
+def _point(
+    process: SabrForward, constants: tuple[float, float, float], x: float
+) -> tuple[float, float, float]:
+    """The shape at x, the local deviation there, and the distance in deviations."""
+    deviation, nu, vol = constants
+    beta = process.beta
+    if beta == 0:
+        distance, stretch, _, exponent = _path((x - process.forward) / deviation, process.rho, nu, 0.0)
+        local = deviation * stretch
+        return math.exp(exponent) / (local * math.sqrt(2 * math.pi * stretch)), local, distance
+
+    ratio = (x + process.shift) / (process.forward + process.shift)
+    log_ratio = math.log(ratio)
+    grown = math.exp((1 - beta) * log_ratio)
+    z = (log_ratio if beta > 1 - 1e-6 else (grown - 1) / (1 - beta)) / vol
+    distance, stretch, variance, exponent = _path(z, process.rho, nu, 2 * beta * vol / (1 + grown))
+    # Debye's uniform form of the Bessel function of order mu, written in r = mu / argument.
+    spread = vol * vol * variance / grown
+    r = 0.5 * (1 - beta) * spread
+    radius = math.sqrt(1 + r * r)
+    bessel = 0.25 * spread * (1 / (radius + 1) - (math.log(r + radius) / r if r > 1e-4 else 1.0))
+    exponent += bessel - 0.5 * beta * log_ratio
+    local = deviation * stretch * ratio / grown
+    value = math.exp(max(exponent, -400.0)) / (local * math.sqrt(2 * math.pi * stretch * radius))
+    return value, local, distance
 
 
 @kernel
 def _atom(process: SabrForward, constants: tuple[float, float, float]) -> float:
-    """The CEV absorption probability at Hagan's distance: Wilson and Hilferty's incomplete gamma."""
-    deviation, nu, to_floor = constants
-    if to_floor == math.inf:
+    """The CEV absorption probability along the likeliest path, by Wilson and Hilferty's incomplete gamma."""
+    _, nu, vol = constants
+    if process.beta > 1 - 1e-6:
         return 0.0
-    mu, level = 0.5 / (1 - process.beta), process.forward + process.shift
-    score = 3 * math.sqrt(mu) * ((0.5 * to_floor * to_floor / mu) ** (1 / 3) - 1 + 1 / (9 * mu))
-    stretch = hagan_distance(-2 * mu * level / deviation, process.rho, nu)[1]
-    return max(0.5 * math.erfc(score / math.sqrt(2)) / math.sqrt(stretch), 1e-100)
+    mu = 0.5 / (1 - process.beta)
+    z = -2 * mu / vol
+    _, stretch, variance, exponent = _path(z, process.rho, nu, 2 * process.beta * vol)
+    reach = 0.5 * z * z / variance
+    score = 3 * math.sqrt(mu) * ((reach / mu) ** (1 / 3) - 1 + 1 / (9 * mu))
+    if reach > 100:  # nothing gets there
+        return 1e-100
+    absorbed = 0.5 * math.erfc(score / math.sqrt(2)) * math.exp(reach + exponent)
+    return max(absorbed * math.sqrt(variance / stretch) / stretch, 1e-100)
 
 
 @kernel
@@ -121,7 +139,7 @@ def _march(process: SabrForward, step: float, side: float, cover: float, x: Floa
     """Place nodes from the forward outwards, some way past `cover`. Returns how many."""
     constants = _constants(process)
     deviation, level, bounded = constants[0], process.forward + process.shift, process.beta > 0
-    point, past, growth = process.forward, 0.0, min(GROWTH * step, 0.5)
+    point, past, stride, growth = process.forward, 0.0, step, min(GROWTH * step, 0.5)
     for count in range(len(x)):
         value, local, distance = _point(process, constants, point)
         x[count], shape[count] = point, value
@@ -134,7 +152,8 @@ def _march(process: SabrForward, step: float, side: float, cover: float, x: Floa
         spent = value * away * away < NEGLIGIBLE * deviation and (side > 0 or abs(distance) > KNEE)
         if past > 2 and (spent or away > FARTHEST * (level if bounded else deviation)):
             return count + 1
-        span = step * local * (1 + 0.5 * max(abs(distance) - KNEE, 0.0))
+        # The last node's stride, so that the next node need not wait for this one's logarithms.
+        span, stride = stride * local, step * (1 + 0.5 * max(abs(distance) - KNEE, 0.0))
         most = growth * (point + process.shift if bounded else away + deviation)
         # Blended, not switched, so that nodes and prices move smoothly with the parameters.
         point += side * span * most / math.sqrt(span * span + most * most)

@@ -15,7 +15,7 @@ from densiq.laws.integrals import CALL, MASS_ABOVE, MASS_BELOW, PUT
 
 # A start is trusted while its own error is below this share of the price, or below this multiple of
 # its share at the money, where the shape does no better...
-TRUSTED_ERROR, ERROR_GROWTH = 0.1, 2.0
+TRUSTED_ERROR, ERROR_GROWTH = 0.01, 2.0
 # ...and the range ends at the last node where the shape's tail, joined to the start, holds the mass
 # and the price that the start implies to within this factor.
 JOIN_FACTOR = 1.6
@@ -26,6 +26,8 @@ USELESS = 0.5
 # The kernel falls faster than the start past this many at-the-money prices. Corrections are the kernel
 # times a straight line, which would otherwise cut a heavy tail off.
 DAMPED_BEYOND = 10.0
+# A side of more nodes than this holds a price halfway too. Closer prices would slow Dykstra's sweeps.
+WIDE = 16
 
 
 @kernel
@@ -36,27 +38,37 @@ def trusted_edges(
     table, edges = integrals.accumulate(x, shape), [-1, -1]
     for k in range(2):
         edges[k] = _edge(x, start, values, errors, shape, table, centre, 2 * k - 1)
-    return (edges[0], edges[1]) if min(edges) >= 0 else (-1, -1)
+    return (centre if edges[0] < 0 else edges[0], edges[1]) if edges[1] >= 0 else (-1, -1)
 
 
 @kernel
 def _edge(
-    x: Floats, start: Floats, values: Floats, errors: Floats, shape: Floats, table: Floats, centre: int, side: int
+    x: Floats,
+    start: Floats,
+    values: Floats,
+    errors: Floats,
+    shape: Floats,
+    table: Floats,
+    centre: int,
+    side: int,
 ) -> int:
     mass_row, price_row = (MASS_ABOVE, CALL) if side > 0 else (MASS_BELOW, PUT)
     end = len(x) - 1 if side > 0 else 0
     edge, best = -1, math.inf
     allowed = max(TRUSTED_ERROR, min(ERROR_GROWTH * errors[centre] / values[centre], USELESS))
+    # What a start leaks below the floor comes back as its mirror image: an error that it cannot see.
+    leak = abs(values[0]) if side < 0 and shape[0] > 0 else 0.0
     for i in range(centre, end, side):
+        error = errors[i] + (leak * min(leak / values[i], 1.0) if leak > 0 and i < centre else 0.0)
         h, density, value = abs(x[i + side] - x[i]), start[i + 1], values[i]
         mass = (value - values[i + side]) / h + h * (2 * density + start[i + side + 1]) / 6
         # The tail's mean must fit on the grid: on the left, that keeps the atom from being negative.
-        if not (density > 0 and 0 < value < mass * abs(x[end] - x[i]) and errors[i] < allowed * value):
+        if not (density > 0 and 0 < value < mass * abs(x[end] - x[i]) and error < allowed * value):
             return edge
         scale = density / shape[i + 1]
         by_mass, by_price = mass / (scale * table[mass_row, i]), value / (scale * table[price_row, i])
         mismatch = max(by_mass, 1 / by_mass, by_price, 1 / by_price, JOIN_FACTOR)
-        if mismatch <= best or 0 < errors[i] < PRECISE * value:
+        if mismatch <= best or 0 < error < PRECISE * value:
             edge, best = i, min(mismatch, best)
     return end if edge == end - side and start[0] >= 0 and start[end + 1] > 0 else edge
 
@@ -83,7 +95,9 @@ def complete(
             weight[k] = (start[k] if start[k] > 0 else shape[k]) / (1 + min(away * away, 1e20))
 
     strikes, prices, count, last = np.empty(5), np.empty(5), 0, 0
-    for node in (left, (left + centre) // 2, centre, (centre + right + 1) // 2, right):
+    inner_left = (left + centre) // 2 if centre - left > WIDE else left
+    inner_right = (centre + right) // 2 if right - centre > WIDE else right
+    for node in (left, inner_left, centre, inner_right, right):
         if last < node < len(x) - 1 and values[node] > 0:
             strikes[count], prices[count], count, last = x[node], values[node], count + 1, node
     return start, weight, strikes[:count], prices[:count]

@@ -94,10 +94,14 @@ def check_scale(process: SabrForward) -> None:
     forward, expiry, shift, alpha, beta, _, nu, kappa, theta = process
     deviation, size = process.deviation, max(abs(forward), abs(shift))
     if nu * math.sqrt(expiry) > MAX_TOTAL_VOL_OF_VOL:
-        rule = f"times the root of expiry must be at most {MAX_TOTAL_VOL_OF_VOL:g}, got {nu} at expiry {expiry}"
+        rule = (
+            f"times the root of expiry must be at most {MAX_TOTAL_VOL_OF_VOL:g}, got {nu} at expiry {expiry}"
+        )
         raise InputError("model.nu", rule)
     if kappa * expiry > MAX_REVERSION:
-        raise InputError("model.kappa", f"times expiry must be at most {MAX_REVERSION:g}, got {kappa * expiry:g}")
+        raise InputError(
+            "model.kappa", f"times expiry must be at most {MAX_REVERSION:g}, got {kappa * expiry:g}"
+        )
     if kappa and not 1e-3 <= theta / alpha <= 1e3:
         raise InputError("model.theta", f"must lie within a factor of 1000 of alpha = {alpha}, got {theta}")
     widest = MAX_TOTAL_VOL * (forward + shift) if beta else MAGNITUDE

@@ -60,12 +60,16 @@ def complete(smile: Smile) -> Calibration:
         )
         warnings += notices
     check_scale(process)
-    return Calibration(process, method.settled(process.beta) if isinstance(method, Hagan) else method, fit, warnings)
+    return Calibration(
+        process, method.settled(process.beta) if isinstance(method, Hagan) else method, fit, warnings
+    )
 
 
 def _as_given(smile: Smile, model: Sabr, shift: float) -> SabrForward:
     alpha, beta, rho, nu = model.alpha, model.beta, model.rho, model.nu
     if alpha is None or rho is None or nu is None or beta == "fit":
-        raise InputError(f"model.{model.free[0]}", "must be given when there are no quotes to calibrate it to")
+        raise InputError(
+            f"model.{model.free[0]}", "must be given when there are no quotes to calibrate it to"
+        )
     numbers = (smile.forward, smile.expiry, shift, alpha, beta, rho, nu, model.kappa, model.theta or alpha)
     return cast(SabrForward, tuple.__new__(SabrForward, map(float, numbers)))

@@ -41,11 +41,15 @@ class Prices:
 
     @property
     def call(self) -> Floats:
-        return _discounted(self.time_value, self.strikes, self._terms.forward, 1.0, self._terms.discount_factor)
+        return _discounted(
+            self.time_value, self.strikes, self._terms.forward, 1.0, self._terms.discount_factor
+        )
 
     @property
     def put(self) -> Floats:
-        return _discounted(self.time_value, self.strikes, self._terms.forward, -1.0, self._terms.discount_factor)
+        return _discounted(
+            self.time_value, self.strikes, self._terms.forward, -1.0, self._terms.discount_factor
+        )
 
     @cached_property
     def black_vol(self) -> Floats:
@@ -61,7 +65,9 @@ class Prices:
     def error_estimate(self) -> Floats:
         """The estimated relative error in implied vol against the model's true law."""
         errors = self._errors(self.strikes, self.time_value)
-        return relative_vol_errors(self._terms.forward, self._terms.expiry, self.strikes, self.normal_vol, errors)
+        return relative_vol_errors(
+            self._terms.forward, self._terms.expiry, self.strikes, self.normal_vol, errors
+        )
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
@@ -77,7 +83,9 @@ def _discounted(time_value: Floats, strikes: Floats, forward: float, side: float
 
 
 @kernel
-def relative_vol_errors(forward: float, expiry: float, strikes: Floats, vols: Floats, errors: Floats) -> Floats:
+def relative_vol_errors(
+    forward: float, expiry: float, strikes: Floats, vols: Floats, errors: Floats
+) -> Floats:
     """Price errors over vega times vol."""
     result = np.empty(len(strikes))
     for i, strike in enumerate(strikes):

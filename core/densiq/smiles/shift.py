@@ -13,8 +13,9 @@ from densiq.base.errors import InputError, Notice
 from densiq.calibration.quotes import Targets
 from densiq.smiles.smile import Smile
 
-# At the least shift the law is one atom below the quotes. This much more room lets it be smooth.
-ROOM = 1.25
+# At the least shift the law is two atoms, which a density needs some slack to imitate, and much
+# more room to do without.
+SLACK, ROOM = 0.02, 1.25
 
 
 def choose_shift(smile: Smile, *, floored: bool) -> tuple[float, tuple[Notice, ...]]:
@@ -51,7 +52,7 @@ def sufficient_shift(forward: float, targets: Targets, shift: float) -> float | 
         reach = np.divide(cheapest[:-gap] * run, rise, out=np.zeros_like(run), where=rise > 0)
         floors[:-gap] = np.minimum(floors[:-gap], strikes[:-gap] - reach)
     # Only the lowest strike's demand is the floor's fault: one from higher up is a butterfly.
-    floor = min(floors[0], forward)
+    floor = min(floors[0] - SLACK * (strikes[0] - floors[0]), forward)
     if floor > -shift:
         return None
     nearest = int(np.abs(strikes - forward).argmin())

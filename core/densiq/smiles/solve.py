@@ -37,7 +37,9 @@ def solve(smile: Smile) -> Solution:
     terms = Terms(process.forward, process.expiry, process.shift, float(smile.discount_factor))
     start = method.start(process)
     if not smile.improve:
-        return Solution(terms, start, partial(raw_draft, process, start), None, process, method, fit, _NONE, warnings)
+        return Solution(
+            terms, start, partial(raw_draft, process, start), None, process, method, fit, _NONE, warnings
+        )
 
     options, targets = _options(smile, process.floor), _targets(smile, terms, process.floor)
     draft = sabr_draft(process, start, options, None if targets is None else targets.strikes)
@@ -59,7 +61,9 @@ def _solve_tabulated(smile: Smile, start: Tabulated) -> Solution:
         draft = tabulated_draft(start, terms.forward, -math.inf, _AUTOMATIC, None)
         return Solution(terms, raw, lambda: draft, None, None, None, None, _NONE, warnings)
     options, targets = _options(smile, floor), _targets(smile, terms, floor)
-    draft = tabulated_draft(start, terms.forward, floor, options, None if targets is None else targets.strikes)
+    draft = tabulated_draft(
+        start, terms.forward, floor, options, None if targets is None else targets.strikes
+    )
     projected, missed, notices = _project(draft, options, targets, floor)
     return Solution(terms, raw, lambda: draft, projected, None, None, None, missed, warnings + notices)
 
@@ -98,6 +102,8 @@ def _project(
         )
         warnings += (Notice("quotes_missed", detail),)
         if floor > -math.inf and (enough := sufficient_shift(draft.forward, targets, -floor)) is not None:
-            detail = f"The lowest quotes need a law that reaches below -shift = {floor:g}. Try shift = {enough:g}."
+            detail = (
+                f"The lowest quotes need a law that reaches below -shift = {floor:g}. Try shift = {enough:g}."
+            )
             warnings += (Notice("shift_too_small", detail),)
     return projected, missed, warnings
