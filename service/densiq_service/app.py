@@ -14,9 +14,10 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from threadpoolctl import threadpool_limits
 
-from densiq_service.operations import OPERATIONS, Operation, encode, warm_up
+from densiq_service.operations import OPERATIONS, Operation, encode
 from densiq_service.problems import ProblemError, shortened
 from densiq_service.spec import JSON, PROBLEM_JSON, document
+from densiq_service.warming import warm_up
 
 _LOG = logging.getLogger("uvicorn.error")
 # Kernels release the GIL but the code between them does not, so more threads would only queue for it.
@@ -48,7 +49,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 
 def _get_ready(app: FastAPI) -> None:
-    _LOG.info("Warming up. A first start compiles the kernels, which later starts load from disk.")
+    _LOG.info("Warming up. A first start compiles the kernels, which takes a minute or two.")
     try:
         app.state.warm()
     except Exception:

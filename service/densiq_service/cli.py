@@ -40,9 +40,9 @@ def _serve(options: argparse.Namespace) -> None:
 
 
 def _warm(_: argparse.Namespace) -> None:
-    from densiq_service.operations import warm_up
+    from densiq_service.warming import run_samples
 
-    warm_up()
+    run_samples()
 
 
 def _openapi(_: argparse.Namespace) -> None:

@@ -126,10 +126,3 @@ OPERATIONS = (
 def encode(document: Document) -> bytes:
     """JSON, with null for NaN. orjson reads contiguous arrays itself and asks for a copy of the others."""
     return orjson.dumps(document, default=np.ndarray.tolist, option=orjson.OPT_SERIALIZE_NUMPY)
-
-
-def warm_up() -> None:
-    """Run every sample, which compiles each kernel or loads it from numba's cache."""
-    for operation in OPERATIONS:
-        for body in operation.samples.values():
-            encode(operation.answer(encode(body)))

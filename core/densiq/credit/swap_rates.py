@@ -213,15 +213,17 @@ def _between(before: RateLaw, after: RateLaw, reset: float, schedule: _Schedule,
 
 def _notices(laws: list[RateLaw], starts: list[float]) -> Iterator[Notice]:
     if missing := [law.reset.process.expiry for law in laws if law.reset.interpolated]:
-        detail = f"No smile is given at {_listed(missing)} years. Its parameters are interpolated"
-        yield Notice(
-            "swap_rates_interpolated", f"{detail} from those at {_listed(starts)}, and held flat outside."
+        detail = (
+            f"No smile is given at {_listed(missing)} years. Parameters there are interpolated "
+            f"between those at {_listed(starts)}, and held flat outside."
         )
+        yield Notice("swap_rates_interpolated", detail)
     if lost := [law.reset.process.expiry for law in laws if not law.improve and math.isnan(law.final_vol)]:
         detail = (
-            f"The raw method gives no positive time value at the fixed rate for the resets at {_listed(lost)}"
+            f"The raw method gives no positive time value at the fixed rate for the resets at "
+            f"{_listed(lost)} years, so their exposure is the intrinsic value."
         )
-        yield Notice("no_time_value", f"{detail} years, so their exposure is the intrinsic value.")
+        yield Notice("no_time_value", detail)
 
 
 def _listed(values: Sequence[float], most: int = 8) -> str:
