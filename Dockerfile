@@ -1,10 +1,13 @@
-FROM python:3.11-slim
-
-# numba keys its cache by CPU. Naming one (x86-64-v3: AVX2 and FMA) lets kernels compiled on the build
-# machine load on any other. For ARM or older x86, build with --build-arg CPU=generic.
+# numba keys its cache by CPU. Naming one lets kernels compiled on the build machine load on any other.
+FROM python:3.11-slim AS base-amd64
 ARG CPU=x86-64-v3
-ENV NUMBA_CPU_NAME=$CPU \
-    NUMBA_CPU_FEATURES="" \
+ENV NUMBA_CPU_NAME=$CPU
+
+FROM python:3.11-slim AS base-arm64
+ENV NUMBA_CPU_NAME=generic
+
+FROM base-${TARGETARCH}
+ENV NUMBA_CPU_FEATURES="" \
     NUMBA_CACHE_DIR=/var/cache/densiq \
     OPENBLAS_NUM_THREADS=1 \
     PYTHONUNBUFFERED=1
