@@ -1,17 +1,15 @@
 """Calibration to 11 made-up Black vols, beside QuantLib's SABRInterpolation and a multistart fit."""
 
 import math
-import timeit
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
 from scipy.optimize import least_squares
 
-from densiq.calibration.fit import fit_sabr
-from densiq.calibration.quotes import Quotes
-from densiq.methods.hagan import Hagan
-from densiq.models.sabr import Sabr
+from benchmarks.timing import VERSUS, header, race, row, versus
+from densiq import Hagan, Quotes, Sabr, Smile, calibrate
 
 # A fit misses if its rms error exceeds the best known by this share, and by this much vol.
 MISS_SHARE, MISS_VOL = 1e-3, 1e-7
@@ -42,15 +40,10 @@ def random_case(generator, noise):
 
 
 def fit_densiq(case):
-    process, _, _ = fit_sabr(
-        Sabr(beta=case.beta),
-        Quotes(type="black_vol", strikes=case.strikes, values=case.vols),
-        forward=case.forward,
-        expiry=case.expiry,
-        shift=0.0,
-        discount_factor=1.0,
-        method=Hagan(),
-    )
+    quotes = Quotes(type="black_vol", strikes=case.strikes, values=case.vols)
+    model = Sabr(beta=case.beta)
+    smile = Smile(forward=case.forward, expiry=case.expiry, model=model, quotes=quotes, method=Hagan())
+    process = calibrate(smile).process
     return process.alpha, process.rho, process.nu
 
 
@@ -88,22 +81,15 @@ def best_error(case):
     return min(rms_error(case, fit.x) for fit in fits)
 
 
-def seconds(fit, case):
-    return min(timeit.repeat(lambda: fit(case), number=3, repeat=7)) / 3
-
-
 def run(count=300):
-    """Prints rows of: task, densiq, QuantLib, ratio."""
     generator = np.random.default_rng(2002)
     cases = [random_case(generator, noise) for noise in (0, 0.002, 0.01) for _ in range(count // 3)]
     fits = (fit_densiq, fit_quantlib)
-    ours, theirs = np.median([[seconds(fit, case) for fit in fits] for case in cases], axis=0) * 1e6
-    print(f"| Hagan calibration to 11 quotes | {ours:.0f} µs | {theirs:.0f} µs | {theirs / ours:.1f}x |")
+    times = [race(*(partial(fit, case) for fit in fits), seconds=0.005) for case in cases]
+    ours, theirs = np.median(times, axis=0)
+    header(*VERSUS)
+    versus("Hagan calibration to 11 quotes", ours, "QuantLib SABRInterpolation", theirs)
     errors = np.array([[rms_error(case, fit(case)) for fit in fits] for case in cases])
     best = np.minimum([best_error(case) for case in cases], errors.min(axis=1))
     ours, theirs = (errors > (1 + MISS_SHARE) * best[:, None] + MISS_VOL).sum(axis=0)
-    print(f"| Best fits missed in {len(cases)} random smiles | {ours} | {theirs} | |")
-
-
-if __name__ == "__main__":
-    run()
+    row(f"Best fits missed in {len(cases)} random smiles", ours, "QuantLib SABRInterpolation", theirs, "")

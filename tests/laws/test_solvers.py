@@ -78,7 +78,7 @@ def test_the_banded_solver_reaches_the_point_of_a_general_solver(seed):
     assert banded.solve_banded(matrix, linear, bounds, point)[0]
 
     misses = np.hstack([np.zeros((count, size)), np.eye(count)])
-    signed = bounds.side[:, None] * np.eye(size + count)[bounds.index]
+    signed = bounds.side[:, None] * np.eye(size + count)[bounds.entry]
     expected = quadratic_programme(
         np.pad(hessian, (0, count)),
         np.concatenate([-linear, bounds.penalty]),

@@ -28,7 +28,7 @@ def _guess_table() -> Floats:
     h = np.geomspace(1e-6, 2 * FARTHEST, 4000)
     loss = 1 / ROOT_TWO_PI - 0.5 * h * erfcx(h / math.sqrt(2))
     w = np.logaddexp(0, np.log(h / loss) + 0.5 * h * h)
-    return np.interp(np.arange(0, FARTHEST, _GUESS_SPACING), np.sqrt(w), h / w)
+    return np.asarray(np.interp(np.arange(0, FARTHEST, _GUESS_SPACING), np.sqrt(w), h / w))
 
 
 _GUESSES = _guess_table()

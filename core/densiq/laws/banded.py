@@ -1,6 +1,6 @@
 """A primal-dual interior-point method for banded quadratic programmes with soft bounds.
 
-    stationary point of  z' K z / 2 - b' z + sum_j penalty_j max(side_j (level_j - z[index_j]), 0)
+    stationary point of  z' K z / 2 - b' z + sum_j penalty_j max(side_j (level_j - z[entry_j]), 0)
 
 K is symmetric and may hold equality constraints, whose multipliers are then entries of z. Each step is
 one banded solve, so the cost is linear in the size, and the number of steps hardly depends on how many
@@ -22,9 +22,9 @@ FIRST_GAP, FINAL_GAP = 1e7, 1e-11
 
 
 class Bounds(NamedTuple):
-    """side (z[index] - level) >= 0, or `penalty` for each unit by which it fails."""
+    """side (z[entry] - level) >= 0, or `penalty` for each unit by which it fails."""
 
-    index: Ints
+    entry: Ints
     side: Floats
     level: Floats
     penalty: Floats

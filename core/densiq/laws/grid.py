@@ -20,7 +20,7 @@ def through(base: Floats, anchors: Floats, min_cells: int) -> Floats:
     points, places = points[distinct], places[distinct]
     cells = np.maximum(np.ceil(np.diff(places) - 1e-9), min_cells).astype(np.int64)
     firsts = np.concatenate([[0], np.cumsum(cells)])
-    x = np.interp(np.interp(np.arange(firsts[-1] + 1), firsts, places), counter, base)
+    x: Floats = np.interp(np.interp(np.arange(firsts[-1] + 1), firsts, places), counter, base)
     x[firsts] = points
     return x
 

@@ -33,7 +33,7 @@ class Problem(NamedTuple):
 def constraints(
     x: Floats, weight: Floats, forward: float, strikes: Floats, prices: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The metric of a kernel, and the rows and targets for unit mass, the forward and positive time values."""
+    """A kernel's metric, and the rows and targets for unit mass, the forward and positive time values."""
     rows, targets = np.zeros((len(strikes) + 2, len(x) + 1)), np.ones(len(strikes) + 2)
     widths, metric = integrals.widths(x), np.empty(len(x) + 1)
     integrals.add_option(rows[1], x, forward, 1.0, 1.0)

@@ -10,7 +10,7 @@ from densiq.methods.hagan import Hagan
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Auto:
-    """Picks a method. Results warn where their error estimate exceeds `tolerance`, a relative error in vol."""
+    """Picks a method. `tolerance` is a relative error in implied vol."""
 
     name: ClassVar[str] = "auto"
 

@@ -1,6 +1,6 @@
 """From a smile to a complete model."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from densiq.base.errors import InputError, Notice
 from densiq.calibration.fit import Fit, fit_sabr
@@ -72,4 +72,4 @@ def _as_given(smile: Smile, model: Sabr, shift: float) -> SabrForward:
             f"model.{model.free[0]}", "must be given when there are no quotes to calibrate it to"
         )
     numbers = (smile.forward, smile.expiry, shift, alpha, beta, rho, nu, model.kappa, model.theta or alpha)
-    return cast(SabrForward, tuple.__new__(SabrForward, map(float, numbers)))
+    return SabrForward._make(map(float, numbers))
