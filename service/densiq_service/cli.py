@@ -30,7 +30,7 @@ def _serve(options: argparse.Namespace) -> None:
     import uvicorn
 
     from densiq_service.app import create_app
-    from densiq_service.samples import PRICES
+    from densiq_service.samples.smiles import PRICES
 
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(options.host, options.host)
     url = f"http://[{host}]:{options.port}" if ":" in host else f"http://{host}:{options.port}"

@@ -5,7 +5,8 @@ import pytest
 import uvicorn
 
 import densiq
-from densiq_service import cli, samples
+from densiq_service import cli
+from densiq_service.samples.smiles import CALIBRATIONS, PRICES
 
 PATIENCE = 30  # seconds; reached only when a test is failing
 
@@ -44,13 +45,13 @@ def test_long_work_blocks_neither_health_nor_other_requests(client, monkeypatch)
         assert release.wait(PATIENCE)
         return calibrate(smile)
 
-    assert client.post("/v1/prices", json=samples.PRICES["raw_hagan"]).status_code == 200  # compile first
+    assert client.post("/v1/prices", json=PRICES["raw_hagan"]).status_code == 200  # compile first
     monkeypatch.setattr(densiq, "calibrate", slow)
     with ThreadPoolExecutor(1) as pool:
-        long_request = pool.submit(client.post, "/v1/calibrations", json=samples.CALIBRATIONS["normal_vols"])
+        long_request = pool.submit(client.post, "/v1/calibrations", json=CALIBRATIONS["normal_vols"])
         assert started.wait(PATIENCE)
         assert client.get("/health").status_code == 200
-        assert client.post("/v1/prices", json=samples.PRICES["raw_hagan"]).status_code == 200
+        assert client.post("/v1/prices", json=PRICES["raw_hagan"]).status_code == 200
         release.set()
         assert long_request.result().status_code == 200
 

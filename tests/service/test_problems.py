@@ -5,13 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import densiq
-from densiq_service import samples
 from densiq_service.operations import OPERATIONS
+from densiq_service.samples.credit import CVA
+from densiq_service.samples.smiles import PRICES
 from densiq_service.schemas.base import Problem
 
-PRICES = samples.PRICES["from_a_model"]
+PRICES = PRICES["from_a_model"]
 MODEL = PRICES["model"]
-CVA = samples.CVA["payer_swap"]
+CVA = CVA["payer_swap"]
 
 
 def problem_in(reply, status):

@@ -4,8 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from densiq_service import cli, samples
+from densiq_service import cli
 from densiq_service.operations import OPERATIONS, encode
+from densiq_service.samples.smiles import CALIBRATIONS, DENSITIES, PRICES
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = [
@@ -43,7 +44,7 @@ def test_the_worked_swap_gives_its_simulated_cva(client):
 
 def test_prices_keep_the_order_of_the_strikes_and_have_null_where_no_vol_exists(client):
     strikes = [0.05, -0.01, 0.03, 0.05]
-    body = {**samples.PRICES["from_a_model"], "strikes": strikes, "discount_factor": 4.2}
+    body = {**PRICES["from_a_model"], "strikes": strikes, "discount_factor": 4.2}
     reply = post(client, "/v1/prices", body)
     assert reply["strikes"] == strikes
     assert [vol is None for vol in reply["black_vol"]] == [False, True, False, False]
@@ -52,7 +53,7 @@ def test_prices_keep_the_order_of_the_strikes_and_have_null_where_no_vol_exists(
 
 
 def test_a_calibrated_model_can_be_sent_back(client):
-    body = samples.CALIBRATIONS["black_vols_by_hagan"]
+    body = CALIBRATIONS["black_vols_by_hagan"]
     fitted = post(client, "/v1/calibrations", body)
     returned = {key: fitted[key] for key in ("model", "shift", "method")}
     reply = post(
@@ -63,7 +64,7 @@ def test_a_calibrated_model_can_be_sent_back(client):
 
 
 def test_a_density_holds_unit_mass(client):
-    reply = post(client, "/v1/densities", samples.DENSITIES["from_quotes"])
+    reply = post(client, "/v1/densities", DENSITIES["from_quotes"])
     assert np.trapezoid(reply["density"], reply["x"]) + reply["absorbed_mass"] == pytest.approx(1, abs=1e-9)
     assert reply["fit"]["missed"] == []
 

@@ -1,0 +1,48 @@
+"""A piece of work that the service can do, without HTTP."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import orjson
+from pydantic import ValidationError
+
+import densiq
+from densiq_service import problems
+from densiq_service.samples import Samples
+from densiq_service.schemas.base import Input, Reply
+
+# A reply. Its values may be numpy arrays and the engine's dataclasses, which `encode` writes directly.
+Document = dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Operation:
+    """A function from a valid request to its reply. The function's docstring is its summary in the spec."""
+
+    path: str
+    run: Callable[[Any], Document]
+    request: type[Input]
+    reply: type[Reply]
+    samples: Samples
+
+    def answer(self, body: bytes) -> Document:
+        """The reply to a JSON request. Bad input raises `ProblemError`."""
+        try:
+            request = self.request.model_validate_json(body)
+        except ValidationError as error:
+            raise problems.from_validation_error(error, body) from None
+        try:
+            return self.run(request)
+        except densiq.InputError as error:
+            raise problems.from_input_error(error) from None
+
+
+def fields_of(instance: Any) -> Document:
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}
+
+
+def encode(document: Document) -> bytes:
+    """JSON, with null for NaN. orjson reads contiguous arrays itself and asks for a copy of the others."""
+    return orjson.dumps(document, default=np.ndarray.tolist, option=orjson.OPT_SERIALIZE_NUMPY)

@@ -1,0 +1,66 @@
+"""Calibrations, prices and densities of one smile."""
+
+import densiq
+from densiq.methods.auto import Method
+from densiq_service.operations.operation import Document, Operation, fields_of
+from densiq_service.samples import smiles as samples
+from densiq_service.schemas.smile_replies import CalibrationReply, DensityReply, PriceReply
+from densiq_service.schemas.smiles import CalibrationRequest, DensityRequest, PriceRequest
+
+
+def calibrate(request: CalibrationRequest) -> Document:
+    """Calibrate SABR to the quotes of one expiry."""
+    result = densiq.calibrate(request.build())
+    return {
+        **choices(result.model, result.shift, result.method),
+        "fit": result.fit,
+        "warnings": result.warnings,
+    }
+
+
+def price(request: PriceRequest) -> Document:
+    """Price calls and puts on one expiry."""
+    solution = densiq.solve(request.build())
+    prices = solution.prices(request.strikes)
+    return {
+        "strikes": prices.strikes,
+        "call": prices.call,
+        "put": prices.put,
+        "black_vol": prices.black_vol,
+        "normal_vol": prices.normal_vol,
+        "error_estimate": prices.error_estimate,
+        **evidence(request, solution),
+        "warnings": prices.warnings,
+    }
+
+
+def density(request: DensityRequest) -> Document:
+    """Give the density of the underlying at one expiry."""
+    solution = densiq.solve(request.build())
+    return {**solution.density()._asdict(), **evidence(request, solution), "warnings": solution.warnings}
+
+
+def evidence(request: DensityRequest, solution: densiq.Solution) -> Document:
+    fit = fields_of(solution.fit) if solution.fit else {}
+    return {
+        **choices(solution.model, solution.shift, solution.method),
+        "fit": request.quotes and {**fit, "missed": solution.missed},
+        "projection": solution.projection,
+        "certificate": solution.certificate,
+    }
+
+
+def choices(model: densiq.Sabr | None, shift: float, method: Method | None) -> Document:
+    """The model and the method, in the form in which a request would state them."""
+    return {
+        "model": model and {"type": "sabr", **fields_of(model)},
+        "shift": shift,
+        "method": method and {"type": method.name, **fields_of(method)},
+    }
+
+
+OPERATIONS = (
+    Operation("/v1/calibrations", calibrate, CalibrationRequest, CalibrationReply, samples.CALIBRATIONS),
+    Operation("/v1/prices", price, PriceRequest, PriceReply, samples.PRICES),
+    Operation("/v1/densities", density, DensityRequest, DensityReply, samples.DENSITIES),
+)
