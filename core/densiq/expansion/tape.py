@@ -111,5 +111,5 @@ def _apply(operation: int, left: float, right: float) -> float:
     if operation == _DIVIDE:
         return left / right
     if operation == _POWER:
-        return math.pow(left, right)
+        return math.sqrt(left) if right == 0.5 else math.pow(left, right)
     return math.exp(left) if operation == _EXP else math.log(left)

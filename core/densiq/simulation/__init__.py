@@ -1,0 +1,1 @@
+"""Seeded simulation of diffusions, in antithetic pairs and bounded memory."""
