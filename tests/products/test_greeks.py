@@ -1,0 +1,168 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from densiq import Hagan, InputError, Quotes, Sabr, Smile, Tabulated, solve
+from densiq.products import greeks
+from tests.support import black_time_value
+
+MODEL = Sabr(alpha=0.035, beta=0.5, rho=-0.3, nu=0.4)
+SMILE = Smile(forward=0.03, expiry=5, shift=0.01, discount_factor=0.9, model=MODEL)
+STRIKES = np.array([0.01, 0.02, 0.03, 0.04, 0.06])
+VOLS = np.array([0.0071, 0.0066, 0.0063, 0.0066, 0.0082])
+QUOTED = replace(SMILE, model=None, quotes=Quotes(type="normal_vol", strikes=STRIKES, values=VOLS))
+NAMES = ("call_delta", "call_bartlett_delta", "gamma", "vega", "theta", "rho", "nu")
+
+
+def assert_close(actual, expected, share):
+    """Within a share of the largest expected value: Greeks pass through zero."""
+    assert actual == pytest.approx(expected, abs=share * np.abs(expected).max())
+
+
+def moved(smile, **moves):
+    terms = {name: getattr(smile, name) + moves.pop(name, 0) for name in ("forward", "expiry")}
+    model = replace(smile.model, **{name: getattr(smile.model, name) + move for name, move in moves.items()})
+    return replace(smile, model=model, **terms)
+
+
+def bumped_greeks(smile, calls):
+    """Plain central differences of `calls(smile)`."""
+
+    def slope(step, **direction):
+        up, down = ({name: sign * step * size for name, size in direction.items()} for sign in (1, -1))
+        return (calls(moved(smile, **up)) - calls(moved(smile, **down))) / (2 * step)
+
+    model, step = smile.model, 3e-4
+    drift = model.rho * model.nu / (smile.forward + smile.shift) ** model.beta
+    wings = calls(moved(smile, forward=step)) + calls(moved(smile, forward=-step))
+    return {
+        "call_delta": slope(step, forward=1),
+        "call_bartlett_delta": slope(step, forward=1, alpha=drift),
+        "gamma": (wings - 2 * calls(smile)) / step**2,
+        "vega": slope(0.01 * model.alpha, alpha=1),
+        "theta": -slope(0.05, expiry=1),
+        "rho": slope(0.01, rho=1),
+        "nu": slope(0.005, nu=1),
+    }
+
+
+@pytest.mark.parametrize("expiry", [1e-6, 2.0])
+@pytest.mark.parametrize(("forward", "beta", "vol"), [(100.0, 1, 0.3), (-0.004, 0, 0.007)])
+def test_without_vol_of_vol_they_are_blacks_and_bacheliers(forward, beta, vol, expiry):
+    spread, level = vol * expiry**0.5, forward**beta
+    d = np.array([-2.0, -0.7, 0.0, 0.4, 2.0])
+    strikes = forward * np.exp(spread**2 / 2 - d * spread) if beta else forward - d * spread
+    model = Sabr(alpha=vol, beta=beta, rho=0.3, nu=0)
+    result = greeks(Smile(forward=forward, expiry=expiry, discount_factor=0.9, model=model), strikes)
+    vega = 0.9 * level * norm.pdf(d) * expiry**0.5
+    assert_close(result.call_delta, 0.9 * norm.cdf(d), 1e-3)
+    assert_close(result.put_bartlett_delta, -0.9 * norm.sf(d), 1e-3)
+    assert_close(result.gamma, 0.9 * norm.pdf(d) / (level * spread), 3e-3)
+    assert_close(result.vega, vega, 1e-3)
+    assert_close(result.theta, -vega * vol / (2 * expiry), 1e-3)
+    # To first order in nu, the vol gains rho nu / 2 times the distance to the strike.
+    assert_close(result.nu, vega * 0.15 * (beta * spread**2 - d * spread), 1e-2)
+
+
+@pytest.mark.parametrize(
+    "smile",
+    [
+        SMILE,
+        replace(SMILE, model=replace(MODEL, alpha=0.007, beta=0)),
+        replace(SMILE, model=replace(MODEL, kappa=0.5, theta=0.03)),
+        replace(SMILE, method=Hagan(), improve=False),
+        replace(
+            SMILE, model=replace(MODEL, alpha=0.007, beta=0), method=Hagan(formula="lognormal"), improve=False
+        ),
+    ],
+)
+def test_they_match_plain_bumps_of_solve(smile):
+    result = greeks(smile, STRIKES)
+    smile = replace(smile, method=result.solution.method)
+    for name, expected in bumped_greeks(smile, lambda other: solve(other).prices(STRIKES).call).items():
+        assert_close(getattr(result, name), expected, 1e-2 if name == "gamma" else 3e-3)
+
+
+def test_with_quotes_the_vol_ratio_rides_at_fixed_moneyness():
+    strikes = np.array([0.015, 0.027, 0.036, 0.05])
+    result = greeks(replace(QUOTED, model=Sabr(nu=0.2)), strikes)  # a poor fit, so a large correction
+    served = result.solution
+    bare = replace(SMILE, model=served.model, method=served.method)
+
+    def calls(smile):
+        forward = smile.forward + 0.01
+        alike = (strikes + 0.01) * 0.04 / forward - 0.01
+        ratio = served.prices(alike).black_vol / solve(bare).prices(alike).black_vol
+        vols = ratio * solve(smile).prices(strikes).black_vol
+        intrinsic = np.maximum(smile.forward - strikes, 0)
+        return 0.9 * (black_time_value(forward, strikes + 0.01, vols, smile.expiry) + intrinsic)
+
+    for name, expected in bumped_greeks(bare, calls).items():
+        assert_close(getattr(result, name), expected, 1e-2 if name == "gamma" else 3e-3)
+
+
+def test_they_are_smooth_along_a_path_of_inputs():
+    smile = replace(SMILE, method=solve(SMILE).method)
+    path = [greeks(moved(smile, forward=t * 1e-3, nu=t * 0.02), STRIKES) for t in np.linspace(0, 1, 15)]
+    for name in NAMES:
+        values = np.array([getattr(result, name) for result in path])
+        assert np.abs(np.diff(values, 3, axis=0)).max() < 3e-3 * np.abs(values).max(), name
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_they_settle_as_rho_nears_its_bound(sign):
+    near, nearer = (
+        greeks(replace(SMILE, expiry=1, model=replace(MODEL, rho=sign * rho)), [0.027, 0.03, 0.033])
+        for rho in (0.999, 1 - 1e-9)
+    )
+    for name in NAMES:
+        assert_close(getattr(nearer, name), getattr(near, name), 2e-2)
+
+
+@pytest.mark.parametrize("smile", [SMILE, QUOTED])
+def test_strikes_beyond_the_law_are_forwards_or_worthless(smile):
+    result = greeks(smile, [-1e40, -0.02, -0.01, 1e40])
+    assert result.call_delta == pytest.approx([0.9, 0.9, 0.9, 0], abs=1e-8)
+    assert np.abs([result.gamma, result.vega, result.theta, result.rho, result.nu]).max() < 1e-8
+
+
+def test_an_exactly_repriced_option_answers_to_its_own_quote_alone():
+    order = [3, 0, 4, 1, 2]
+    quotes = Quotes(
+        type="normal_vol", strikes=[*STRIKES[order], 0.05], values=[*VOLS[order], 0.02], weights=[1] * 5 + [0]
+    )
+    matrix = greeks(replace(QUOTED, quotes=quotes), STRIKES, by_quote=True).by_quote
+    vegas = 0.9 * 5**0.5 * norm.pdf((STRIKES - 0.03) / (VOLS * 5**0.5))
+    assert_close(matrix, np.column_stack([np.diag(vegas)[:, order], np.zeros(5)]), 1e-5)
+
+
+def test_quote_sensitivities_add_up_to_a_move_of_all_the_prices():
+    values, strikes = np.array([0.75, 2.2, 5.5, 1.75, 0.45]), [75, 85, 104, 125]
+
+    def smile(move):
+        mids = values * (1 + move)
+        types = ["put"] * 2 + ["call"] * 3
+        quoted = [80, 90, 100, 110, 120]
+        quotes = Quotes(
+            type="price", strikes=quoted, values=mids, option_types=types, bid=mids - 0.05, ask=mids + 0.05
+        )
+        return Smile(forward=100, expiry=0.5, discount_factor=0.98, quotes=quotes)
+
+    up, down = (solve(smile(move)).prices(strikes).call for move in (0.01, -0.01))
+    assert_close(greeks(smile(0), strikes, by_quote=True).by_quote @ values, (up - down) / 0.02, 3e-3)
+
+
+@pytest.mark.parametrize(
+    "quotes", [None, Quotes(type="normal_vol", strikes=np.linspace(0.01, 0.06, 101), values=[0.007] * 101)]
+)
+def test_sensitivities_to_no_quotes_or_too_many_are_refused(quotes):
+    with pytest.raises(InputError, match=r"^by_quote"):
+        greeks(replace(SMILE, quotes=quotes), STRIKES, by_quote=True)
+
+
+def test_a_density_of_your_own_has_no_greeks():
+    start = Tabulated(x=[0, 1, 2, 3, 4, 5, 6], density=[0, 0.1, 0.2, 0.4, 0.2, 0.1, 0])
+    with pytest.raises(InputError, match=r"^start"):
+        greeks(Smile(forward=3, expiry=1, start=start), [3])
