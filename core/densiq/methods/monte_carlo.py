@@ -51,7 +51,9 @@ class MonteCarlo:
         moves = terminal_moves(process, pairs=pairs, steps=steps + steps % 2, seed=int(self.seed))
         spacing = sabr_shape.STEP * _KNOT_CELLS * (_KNOT_PATHS / max(self.paths, _KNOT_PATHS)) ** 0.125
         knots = sabr_shape.grid_and_shape(process, spacing, process.forward, process.forward)[0]
-        tally = Tally(np.unique((knots - process.forward) / process.deviation), moves)
+        tally = Tally(
+            np.unique((knots - process.forward) / process.deviation), moves, floored=process.beta > 0
+        )
         return SimulatedStart(process, 2 * pairs, tally)
 
 

@@ -118,14 +118,13 @@ class Simulation:
             if date > time:
                 # Rounding must not add a step to a span that holds a whole number of them.
                 strides = math.ceil((date - time) / self.dates[-1] * self.steps / levels * (1 - 1e-9))
+                length = (date - time) / strides
                 for stride in range(strides):
-                    length = (date - time) / strides
                     _stride(scheme, generator, states, time + stride * length, length)
             time = date
             for level in range(levels):
-                values[level, index] = euler.observe(scheme.observe, scheme.noises, states[level], date)[
-                    ..., :pairs
-                ]
+                padded = euler.observe(scheme.observe, scheme.noises, states[level], date)
+                values[level, index] = padded[..., :pairs]
             self._check_finite(states[..., :pairs], values[:, index], date)
         return Block(values[0], values[1] if self.extrapolate else None)
 

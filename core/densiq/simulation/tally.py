@@ -20,7 +20,7 @@ from densiq.laws.integrals import cell_of
 BATCHES = 128
 # A mean that misses by more standard errors than this lies in a tail that the paths do not reach.
 _UNREACHED = 3.5
-# Means that scatter less than this differ by rounding: antithetic pairs have cancelled them.
+# Means that scatter less than this differ by rounding: the pairs cancel, or every path is absorbed.
 _ROUNDING = 1e-12
 
 
@@ -33,7 +33,7 @@ class Prices(NamedTuple):
 class Tally:
     """Takes blocks indexed by level (fine steps, then coarse), antithetic side and pair."""
 
-    def __init__(self, knots: Floats, blocks: Iterable[Floats]) -> None:
+    def __init__(self, knots: Floats, blocks: Iterable[Floats], *, floored: bool) -> None:
         counts, sums = np.zeros((2, 2, BATCHES, len(knots) + 1))
         done = 0
         for block in blocks:
@@ -44,8 +44,8 @@ class Tally:
         puts = knots * counts.cumsum(axis=2)[..., :-1] - sums.cumsum(axis=2)[..., :-1]
         calls = _sums_above(sums) - knots * _sums_above(counts)
         means = sums.sum(axis=2)
-        extrapolated = _control(*(2 * part[0] - part[1] for part in (puts, calls, means)))
-        fine = _control(puts[0], calls[0], means[0])
+        extrapolated = _control(*(2 * part[0] - part[1] for part in (puts, calls, means)), floored=floored)
+        fine = _control(puts[0], calls[0], means[0], floored=floored)
         self._ends = knots[0], knots[-1]
         # Columns: the extrapolated batches, then the mean of the fine level alone.
         columns = np.concatenate([extrapolated, fine.mean(axis=1, keepdims=True)], axis=1)
@@ -71,12 +71,11 @@ def _sums_above(cells: Floats) -> Floats:
     return cells[..., :0:-1].cumsum(axis=-1)[..., ::-1]
 
 
-def _control(puts: Floats, calls: Floats, means: Floats) -> Floats:
+def _control(puts: Floats, calls: Floats, means: Floats, *, floored: bool) -> Floats:
     """Each batch's puts and calls as they would be if its mean were zero. They then obey parity."""
     centred, scatter = means - means.mean(), means.std()
-    if scatter < _ROUNDING:
-        return np.stack([puts, calls])
-    if abs(means.mean()) > _UNREACHED * scatter / np.sqrt(BATCHES) and puts[:, 0].max() < _ROUNDING:
+    unreached = floored and abs(means.mean()) > _UNREACHED * scatter / np.sqrt(BATCHES)
+    if unreached or scatter < _ROUNDING:
         # Puts on a floored value are bounded, and so still sound. Parity gives the calls.
         return np.stack([puts, calls - means[:, None]])
     prices = np.stack([puts, calls])
