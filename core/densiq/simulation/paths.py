@@ -129,17 +129,18 @@ class Simulation:
         return Block(values[0], values[1] if self.extrapolate else None)
 
     def _check_finite(self, states: Floats, values: Floats, date: float) -> None:
-        for name, finite in zip(self.diffusion.state, np.isfinite(states).all(axis=(0, 2, 3)), strict=True):
-            if not finite:
-                rule = (
-                    f"must stay finite on every path, but did not by t = {date:g}; give a floor to each "
-                    "state under a root or logarithm, or take more steps"
-                )
-                raise InputError(f"state.{name}", rule)
-        for index, finite in enumerate(np.isfinite(values).all(axis=(0, 2, 3))):
-            if not finite:
-                rule = f"must be finite on every path, but was not at t = {date:g}"
-                raise InputError(f"observed.{index}", rule)
+        if not np.isfinite(states).all():
+            name = list(self.diffusion.state)[np.argwhere(~np.isfinite(states))[0, 1]]
+            rule = (
+                f"must stay finite on every path, but did not by t = {date:g}; give a floor to each "
+                "state under a root or logarithm, or take more steps"
+            )
+            raise InputError(f"state.{name}", rule)
+        if not np.isfinite(values).all():
+            index = np.argwhere(~np.isfinite(values))[0, 1]
+            raise InputError(
+                f"observed.{index}", f"must be finite on every path, but was not at t = {date:g}"
+            )
 
 
 def _stride(scheme: Scheme, generator: np.random.Generator, states: Floats, time: float, span: float) -> None:
