@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from densiq.base.arrays import Bools, Floats
+from densiq.base.arrays import Bools, Floats, Ints
 from densiq.base.errors import InputError, Notice
 from densiq.laws import grid, repricing
 from densiq.laws.draft import Draft
@@ -19,7 +19,7 @@ from densiq.laws.dykstra import solve_dykstra
 from densiq.laws.law import Law
 from densiq.laws.options import Projection
 from densiq.laws.problem import CONVERGED, Problem, constraints, open_box
-from densiq.laws.repricing import Bands
+from densiq.laws.repricing import NO_LIMITS, Bands, Limits
 
 # A quote counts as repriced within this relative error in vol.
 REPRICED = 1e-6
@@ -134,31 +134,52 @@ def _hold_quotes(draft: Draft, options: Projection, bands: Bands) -> Projected:
     return best._replace(gave_way=dropped + best.gave_way, missed=missed)
 
 
-def _reprice(draft: Draft, options: Projection, bands: Bands, kept: tuple[str, ...]) -> Projected | None:
-    x, forward = draft.x, draft.forward
-    box = _box(draft, options, kept)
-    nodes = grid.nearest(x, bands.strikes)
-    inside = (nodes > 0) & (nodes < len(x) - 1)
-    if not inside.any() or not (box[0] <= box[1]).all():
+def bent_start(draft: Draft, bands: Bands) -> Floats:
+    """The draft's start, made positive and bent towards the quotes."""
+    start = np.where(draft.start > 0, draft.start, draft.kernel)
+    nodes, bands = _on_nodes(draft.x, bands)
+    return repricing.bend(draft.x, start, draft.forward, nodes, bands) if len(nodes) else start
+
+
+def smooth_projection(
+    draft: Draft,
+    start: Floats,
+    options: Projection,
+    bands: Bands,
+    kept: tuple[str, ...],
+    limits: Limits = NO_LIMITS,
+) -> Projected | None:
+    """The smooth law nearest to a positive start, under the constraints in `kept`. None if none is found."""
+    x, box = draft.x, _box(draft, options, kept)
+    nodes, inside = _on_nodes(x, bands)
+    if not len(nodes) or not (box[0] <= box[1]).all():
         return None
-    nodes, bands = nodes[inside], Bands(*(column[inside] for column in bands))
-    start = repricing.bend(x, np.where(draft.start > 0, draft.start, draft.kernel), forward, nodes, bands)
-    ordinates, converged, steps = repricing.reprice(x, start, forward, box, nodes, bands)
+    ordinates, converged, steps = repricing.reprice(x, start, draft.forward, box, nodes, inside, limits)
     if not converged:
         return None
-
     # A last, tiny projection takes the mass and the forward from the solver's tolerance to rounding.
-    near = draft._replace(start=ordinates, kernel=ordinates + 1e-12 * start, strikes=x[:0], prices=x[:0])
-    smooth = _solve(near, box, _DUAL)
-    if smooth is None:
-        return None
-    smooth = smooth._replace(solver="interior_point", iterations=steps)
-    if options.solver == "auto":
+    weight = ordinates + 1e-12 * start
+    near = _solve(draft._replace(start=ordinates, kernel=weight, strikes=x[:0], prices=x[:0]), box, _DUAL)
+    return near and Projected(near.law, "interior_point", steps, missed=_misses(near.law, bands))
+
+
+def _on_nodes(x: Floats, bands: Bands) -> tuple[Ints, Bands]:
+    """The quotes that lie inside the grid, and their nodes."""
+    nodes = grid.nearest(x, bands.strikes)
+    inside = (nodes > 0) & (nodes < len(x) - 1)
+    return nodes[inside], Bands(*(column[inside] for column in bands))
+
+
+def _reprice(draft: Draft, options: Projection, bands: Bands, kept: tuple[str, ...]) -> Projected | None:
+    start = bent_start(draft, bands)
+    smooth = smooth_projection(draft, start, options, bands, kept)
+    if smooth is None or options.solver == "auto":
         return smooth
 
-    strikes = np.unique(x[nodes])
+    strikes = np.unique(draft.x[_on_nodes(draft.x, bands)[0]])
     plain = draft._replace(start=start, kernel=start, strikes=strikes, prices=smooth.law.time_value(strikes))
     detail = f"The {options.solver} solver could not hold these quotes, so the interior-point method did."
+    box = _box(draft, options, kept)
     return _solve(plain, box, options) or smooth._replace(warnings=(Notice("solver_replaced", detail),))
 
 

@@ -40,6 +40,21 @@ class Bands(NamedTuple):
     weights: Floats
 
 
+class Limits(NamedTuple):
+    """Floors (side 1) and ceilings (side -1) on time values at inner nodes.
+
+    `penalty` is the cost of failing one by the whole of the start's time value there.
+    """
+
+    nodes: Ints
+    side: Floats
+    price: Floats
+    penalty: Floats
+
+
+NO_LIMITS = Limits(np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0))
+
+
 @kernel
 def _steps(table: Floats) -> Floats:
     """Each cell's length in log-odds, scaled so that a Gaussian's deviation is about 1."""
@@ -136,7 +151,13 @@ def _credit(bands: Bands, smooth: Floats) -> Floats:
 
 
 def reprice(
-    x: Floats, start: Floats, forward: float, box: tuple[Floats, Floats], nodes: Ints, bands: Bands
+    x: Floats,
+    start: Floats,
+    forward: float,
+    box: tuple[Floats, Floats],
+    nodes: Ints,
+    bands: Bands,
+    limits: Limits,
 ) -> tuple[Floats, bool, int]:
     """The ordinates, whether the solver converged, and its steps. Quote j sits on node `nodes[j]`.
 
@@ -163,6 +184,7 @@ def reprice(
         (ratios[capped], -1.0, upper[capped] / start[capped], 100 * MISS),
         (priced, 1.0, bands.low / unit, miss),
         (priced, -1.0, bands.high / unit, miss),
+        (3 * limits.nodes + 3, limits.side, limits.price / units[limits.nodes], limits.penalty),
     )
     bounds = Bounds(
         *map(np.concatenate, zip(*(np.broadcast_arrays(*group) for group in groups), strict=True))

@@ -1,0 +1,7 @@
+"""Many smiles at once: swaption cubes, and expiry surfaces that are free of calendar arbitrage."""
+
+from densiq.surfaces.interpolation import Interpolated
+from densiq.surfaces.surface import Surface, solve_surface
+from densiq.surfaces.term_structure import CalendarCertificate, TermStructure
+
+__all__ = ["CalendarCertificate", "Interpolated", "Surface", "TermStructure", "solve_surface"]

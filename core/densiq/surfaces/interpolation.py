@@ -1,0 +1,159 @@
+"""Laws between two expiries, by averaging quantile functions: Q = (1 - w) Q_early + w Q_late.
+
+Convex order is an order of integrated quantile functions, which are linear in w. So each such law is a
+true one, and they rise with w at every strike. Its option prices are the infimal convolution
+
+    price(K) = min of (1 - w) price_early(a) + w price_late(b) over (1 - w) a + w b = K.
+
+That is exact for normal laws. For lognormal ones the geometric average is, but it can break the order.
+So the gap is first halved at geometric averages, each used only if it is measured to lie in order.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from densiq.base import checks
+from densiq.base.arrays import Floats
+from densiq.base.errors import Notice
+from densiq.base.jit import kernel
+from densiq.laws import integrals
+from densiq.laws.law import Law
+from densiq.smiles.prices import Prices, Terms
+from densiq.surfaces.order import ROUNDING, Frame, at_the_money, residual, tabulated
+
+# Over a gap g in lognormal deviation s, the plain average tilts vols by g^2 / 8s of themselves a deviation.
+NEGLIGIBLE_TILT = 5e-4
+MAX_HALVINGS = 8
+LEVELS = ndtr(np.linspace(-7.6, 7.6, 761))  # as far out as double precision tells levels from 1
+BISECTIONS = 100  # enough to take the widest grid to rounding
+
+
+@dataclass(frozen=True, slots=True)
+class Blend:
+    """A quantile average of two laws of the moneyness. An `early` of None is today's: a point mass."""
+
+    early: Law | None
+    late: Law
+    weight: float
+
+    def tails(self, points: Floats) -> tuple[Floats, Floats]:
+        """The mass beyond each point, seen from the forward, and its time value."""
+        late, weight = self.late, self.weight
+        if self.early is not None and 0 < weight < 1:
+            return _convolve(tabulated(self.early), tabulated(late), late.forward, weight, points)
+        if self.early is None:
+            law, scale, points = late, weight, late.forward + (points - late.forward) / weight
+        else:
+            law, scale = late if weight else self.early, 1.0
+        masses = np.where(points < law.forward, law.cdf(points), law.digital(points))
+        return masses, scale * law.time_value(points)
+
+    def quantile(self, levels: ArrayLike) -> Floats:
+        early = self.late.forward if self.early is None else self.early.quantile(levels)
+        return (1 - self.weight) * early + self.weight * self.late.quantile(levels)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Interpolated:
+    """The underlying at an expiry that need not be quoted."""
+
+    expiry: float
+    forward: float
+    discount_factor: float
+    shift: float
+    warnings: tuple[Notice, ...]
+    _frame: Frame
+    _blend: Blend
+
+    def prices(self, strikes: ArrayLike) -> Prices:
+        """There is no model here, so there is no error estimate."""
+        strikes = checks.vector("strikes", strikes)
+        values = self._frame.unit * self._blend.tails(self._frame.moneyness(strikes))[1]
+        terms = Terms(self.forward, self.expiry, self.shift, self.discount_factor)
+        return Prices(terms, strikes, values, None, self.warnings)
+
+    def cdf(self, points: ArrayLike) -> Floats:
+        """The probability of ending at or below each point."""
+        moneyness = self._frame.moneyness(checks.vector("points", points))
+        masses = self._blend.tails(moneyness)[0]
+        return np.where(moneyness < self._frame.centre, masses, 1 - masses)
+
+    def quantile(self, levels: ArrayLike) -> Floats:
+        return self._frame.strikes(self._blend.quantile(levels))
+
+
+def between(early: Law | None, late: Law, share: float, displacement: float) -> Blend:
+    """The law a `share` of the way in time, over which at-the-money variance grows evenly.
+
+    Quantiles plus `displacement` are averaged geometrically. An infinite one gives the plain average.
+    """
+    near, far = 0.0 if early is None else _deviation(early, displacement), _deviation(late, displacement)
+    weight = share * (near + far) / (near + math.sqrt((1 - share) * near**2 + share * far**2))
+    below, above, low, high = early, late, 0.0, 1.0
+    for _ in range(MAX_HALVINGS):
+        gap, deviation = (high - low) * (far - near), near + high * (far - near)
+        if gap**2 <= 8 * NEGLIGIBLE_TILT * deviation * (1 + displacement):
+            break
+        middle = 0.5 * (low + high)
+        rung = _geometric(early, late, middle, displacement)
+        if not (residual(rung, above) <= ROUNDING and (below is None or residual(below, rung) <= ROUNDING)):
+            break
+        below, above, low, high = (
+            (below, rung, low, middle) if weight <= middle else (rung, above, middle, high)
+        )
+    return Blend(below, above, min((weight - low) / (high - low), 1.0))
+
+
+def _deviation(law: Law, displacement: float) -> float:
+    """The displaced lognormal deviation at the money, in units of moneyness."""
+    price, level = at_the_money(law), 1 + displacement
+    if level == math.inf:
+        return math.sqrt(2 * math.pi) * price
+    return 2 * level * float(ndtri(0.5 + 0.5 * price / level))
+
+
+def _geometric(early: Law | None, late: Law, weight: float, displacement: float) -> Law:
+    first = late.forward if early is None else early.quantile(LEVELS)
+    second = late.quantile(LEVELS)
+    logs = (1 - weight) * np.log1p(first / displacement) + weight * np.log1p(second / displacement)
+    x = displacement * np.expm1(logs)
+    distinct = np.diff(x, append=np.inf) > 0
+    x, levels = x[distinct], LEVELS[distinct]
+    masses = np.diff(levels, prepend=levels[0], append=levels[-1])
+    widths = integrals.widths(x)
+    ordinates = np.append(levels[0] if x[0] == 0 else 0.0, 0.5 * (masses[1:] + masses[:-1])) / widths
+    ordinates /= widths @ ordinates
+    mean = x[0] + integrals.accumulate(x, ordinates)[integrals.CALL, 0]
+    return Frame(0.0, mean, 1.0).normalised(Law(x, ordinates, mean))
+
+
+@kernel
+def _convolve(
+    early: tuple[Floats, Floats, Floats],
+    late: tuple[Floats, Floats, Floats],
+    forward: float,
+    weight: float,
+    points: Floats,
+) -> tuple[Floats, Floats]:
+    """The minimum lies where both tails hold the same mass, which bisection finds."""
+    masses, prices = np.zeros(len(points)), np.empty(len(points))
+    for k, point in enumerate(points):
+        upper, best, mass = point >= forward, np.inf, 0.0
+        inner, outer = (early[0][0], early[0][-1]) if upper else (early[0][-1], early[0][0])
+        a = outer
+        for _ in range(BISECTIONS):
+            early_mass, early_price = integrals.tail(early[0], early[1], early[2], a, upper)
+            b = (point - (1 - weight) * a) / weight
+            late_mass, late_price = integrals.tail(late[0], late[1], late[2], b, upper)
+            best = min(best, (1 - weight) * early_price + weight * late_price)
+            mass = max(mass, min(early_mass, late_mass))
+            inner, outer = (a, outer) if early_mass > late_mass else (inner, a)
+            a = 0.5 * (inner + outer)
+            if a in (inner, outer):
+                break
+        masses[k], prices[k] = mass, best
+    return masses, prices

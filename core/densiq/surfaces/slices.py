@@ -1,0 +1,131 @@
+"""A solved smile as one expiry of an underlying, which can be projected again under limits."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from densiq.base.arrays import Floats
+from densiq.base.errors import Notice
+from densiq.calibration.screening import listing
+from densiq.laws.draft import Draft
+from densiq.laws.law import Law
+from densiq.laws.options import Projection
+from densiq.laws.projection import Projected, bent_start, smooth_projection
+from densiq.laws.repricing import Bands, Limits
+from densiq.smiles.smile import Smile
+from densiq.smiles.solution import Solution
+from densiq.surfaces.order import Frame, at_the_money
+
+# Without quotes, one band at the money stands in for them. It is too wide to bind or to pull.
+LOOSE = 1e4
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    """`alone` is the smile solved by itself. `revised` is the projection that its neighbours forced."""
+
+    smile: Smile
+    alone: Solution
+    revised: Projected | None = None
+
+    @property
+    def law(self) -> Law:
+        return self.alone.law if self.revised is None else self.revised.law
+
+    @cached_property
+    def floor(self) -> float:
+        if self.alone.process is not None:
+            return self.alone.process.floor
+        start = self.smile.start
+        unbounded = start is not None and self.smile.shift is None and start.x[0] < 0
+        return -math.inf if unbounded else 0.0 - self.alone.shift
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame.of(self.law.forward, self.floor)
+
+    @cached_property
+    def normalised(self) -> Law:
+        """The law of the moneyness."""
+        return self.frame.normalised(self.law)
+
+    @cached_property
+    def bands(self) -> Bands:
+        if self.smile.quotes is None:
+            price = at_the_money(self.alone.law)
+            row = (self.law.forward, price, 0.0, LOOSE * price, price, 1.0)
+            return Bands(*(np.array([value]) for value in row))
+        targets = self.smile.quotes.targets(**self.alone._terms._asdict(), floored=self.floor > -math.inf)
+        return Bands(targets.strikes, targets.mid, targets.low, targets.high, targets.scale, targets.weights)
+
+    @cached_property
+    def options(self) -> Projection:
+        return self.smile.improve if isinstance(self.smile.improve, Projection) else Projection()
+
+    @property
+    def held(self) -> tuple[str, ...]:
+        """The user's constraints that the law meets."""
+        return tuple(name for name in self.options.soft_constraints() if name not in self._gave_way)
+
+    @property
+    def _gave_way(self) -> tuple[str, ...]:
+        projected = self.revised or self.alone._projected
+        return () if projected is None else projected.gave_way
+
+    def start_on(self, x: Floats) -> Floats:
+        """The ordinates that the law should stay near, on a grid that extends the slice's own."""
+        draft, law = self.alone._draft, self.alone.law
+        if self.smile.quotes is None:
+            start = np.where(law.ordinates > 0, law.ordinates, draft.kernel)
+        else:
+            start = bent_start(draft, self.bands)
+        return _padded(start, draft.x, x)
+
+    def projected(self, x: Floats, start: Floats, limits: Limits, kept: tuple[str, ...]) -> "Slice | None":
+        """The slice nearest to `start` under the limits and the constraints in `kept`, if one is found."""
+        result = smooth_projection(self._draft_on(x), start, self.options, self.bands, kept, limits)
+        return result and self.with_projection(result, kept)
+
+    def with_projection(self, result: Projected, kept: tuple[str, ...]) -> "Slice":
+        dropped = tuple(name for name in self.options.soft_constraints() if name not in kept)
+        return Slice(self.smile, self.alone, result._replace(gave_way=dropped))
+
+    @cached_property
+    def solution(self) -> Solution:
+        """The public result, with warnings that say what the neighbours changed."""
+        if self.revised is None:
+            return self.alone
+        draft = self._draft_on(self.law.x)
+        missed = self.alone.missed if self.smile.quotes is None else self.bands.strikes[self.revised.missed]
+        revised = replace(self.alone, _lay_out=lambda: draft, _projected=self.revised, missed=missed)
+        return replace(revised, warnings=self.alone.warnings + self._notices(missed))
+
+    def _notices(self, missed: Floats) -> tuple[Notice, ...]:
+        x, alone = self.law.x, self.alone
+        change = np.abs(self.law.time_value(x) - alone.law.time_value(x))
+        share, where = change.max() / at_the_money(alone.law), x[change.argmax()]
+        detail = (
+            "The law crossed another expiry's and was changed. Its prices moved by at most "
+            f"{share:.2g} of the at-the-money price, near {where:.6g}."
+        )
+        notices = [Notice("calendar_adjusted", detail)]
+        if len(moved := np.setdiff1d(missed, alone.missed)):
+            detail = f"The quotes {listing(moved)} hold calendar arbitrage with another expiry, and moved."
+            notices.append(Notice("calendar_quotes_moved", detail))
+        if dropped := [name for name in Slice(self.smile, alone).held if name not in self.held]:
+            names = ", ".join(name.replace("_", " ") for name in dropped)
+            notices.append(
+                Notice("constraints_gave_way", f"These left calendar arbitrage, so were dropped: {names}.")
+            )
+        return tuple(notices)
+
+    def _draft_on(self, x: Floats) -> Draft:
+        draft = self.alone._draft
+        raw, start, kernel = (_padded(each, draft.x, x) for each in (draft.raw, draft.start, draft.kernel))
+        return draft._replace(x=x, raw=raw, start=start, kernel=kernel)
+
+
+def _padded(ordinates: Floats, own: Floats, x: Floats) -> Floats:
+    return np.append(ordinates[0], np.interp(x, own, ordinates[1:], left=0.0, right=0.0))

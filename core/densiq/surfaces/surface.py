@@ -1,0 +1,137 @@
+"""A swaption cube or an expiry surface in one call."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+from densiq.base import checks
+from densiq.base.errors import InputError, Notice
+from densiq.smiles.smile import Smile
+from densiq.smiles.solution import Solution
+from densiq.smiles.solve import solve
+from densiq.surfaces.calendar import lowered_under_later_quotes, raised_above
+from densiq.surfaces.slices import Slice
+from densiq.surfaces.term_structure import TermStructure
+
+# Kernels release the GIL but the code between them does not, so more threads would only queue for it.
+MAX_THREADS = 8
+
+Result = Solution | InputError
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Surface:
+    """`results` has a solution for each smile, in the order given, or the error that refused it.
+
+    `underlyings` has a term structure for each label with a solved smile.
+    """
+
+    results: tuple[Result, ...]
+    underlyings: Mapping[str, TermStructure]
+
+
+def solve_surface(
+    smiles: Sequence[Smile], *, underlying: str | Sequence[str | None] | None = None
+) -> Surface:
+    """Solve the smiles across the cores, and free those of each underlying of calendar arbitrage.
+
+    `underlying` is one label for all the smiles, or a label for each. A smile without one stands alone.
+    """
+    labels = [underlying] * len(smiles) if underlying is None or isinstance(underlying, str) else underlying
+    checks.same_length("underlying", labels, "smiles", smiles)
+    groups: dict[str, list[int]] = {}
+    for index, label in enumerate(labels):
+        if label is not None:
+            groups.setdefault(label, []).append(index)
+
+    with ThreadPoolExecutor(min(MAX_THREADS, os.cpu_count() or 1), "densiq-surface") as pool:
+        results = list(pool.map(_solved, smiles))
+        joined = list(
+            pool.map(lambda group: _joined({i: (smiles[i], results[i]) for i in group}), groups.values())
+        )
+    underlyings = {}
+    for label, (outcomes, slices) in zip(groups, joined, strict=True):
+        for index, outcome in outcomes.items():
+            results[index] = outcome
+        if slices:
+            underlyings[label] = TermStructure(slices)
+    return Surface(tuple(results), underlyings)
+
+
+def _solved(smile: Smile) -> Result:
+    try:
+        return solve(smile)
+    except InputError as error:
+        return error.with_traceback(None)
+
+
+def _joined(members: dict[int, tuple[Smile, Result]]) -> tuple[dict[int, Result], list[Slice]]:
+    """What becomes of each solved smile of one underlying, and the slices that remain, by expiry."""
+    outcomes: dict[int, Result] = {}
+    solved = {
+        i: Slice(smile, result) for i, (smile, result) in members.items() if isinstance(result, Solution)
+    }
+    floor = _common_floor([each for each in solved.values() if each.smile.improve])
+    admitted: dict[float, tuple[int, Slice]] = {}
+    for index, each in solved.items():
+        try:
+            if (expiry := each.smile.expiry) in admitted:
+                raise InputError(
+                    "expiry", f"must differ from the others of its underlying, got {expiry} again"
+                )
+            admitted[expiry] = index, _on_floor(each, floor)
+        except InputError as error:
+            outcomes[index] = error
+
+    ranked = [admitted[expiry] for expiry in sorted(admitted)]
+    slices: list[Slice] = []
+    for (index, _), each in zip(
+        ranked, lowered_under_later_quotes([each for _, each in ranked]), strict=True
+    ):
+        try:
+            slices.append(raised_above(each, slices[-1]) if slices else each)
+            outcomes[index] = slices[-1].solution
+        except InputError as error:
+            outcomes[index] = error
+    return outcomes, slices
+
+
+def _shift_is_free(each: Slice) -> bool:
+    """Whether another shift would leave the meaning of the smile's numbers as it is."""
+    smile = each.smile
+    untied = smile.quotes is not None and smile.quotes.type != "black_vol"
+    return (
+        untied and smile.shift is None and each.floor > -math.inf and not (smile.model and smile.model.alpha)
+    )
+
+
+def _common_floor(slices: Sequence[Slice]) -> float:
+    """The commonest floor among the slices that fix theirs, or else the lowest that any needs."""
+    fixed = Counter(each.floor for each in slices if not _shift_is_free(each))
+    return fixed.most_common(1)[0][0] if fixed else min((each.floor for each in slices), default=0.0)
+
+
+def _on_floor(each: Slice, floor: float) -> Slice:
+    if not each.smile.improve:
+        raise InputError(
+            "improve", "must be on for a slice of an underlying, got false: raw prices are no law"
+        )
+    if each.floor == floor:
+        return each
+    if -math.inf in (floor, each.floor):
+        rule = "must leave all slices of an underlying unbounded below (beta = 0) or none, got both kinds"
+        raise InputError("model.beta" if each.smile.start is None else "start", rule)
+    shift = 0.0 - floor
+    if not _shift_is_free(each):
+        raise InputError(
+            "shift", f"must be {shift:g}, as for the rest of its underlying, got {each.alone.shift}"
+        )
+    smile = replace(each.smile, shift=shift)
+    solution = solve(smile)
+    notice = Notice(
+        "shift_chosen", f"The slices of an underlying share one shift, so it was set to {shift:g}."
+    )
+    return Slice(smile, replace(solution, warnings=(notice, *solution.warnings)))

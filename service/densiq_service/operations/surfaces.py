@@ -1,0 +1,138 @@
+"""Cubes and expiry surfaces. Each smile and each interpolated expiry succeeds or fails by itself."""
+
+from collections.abc import Mapping
+from typing import cast
+
+from pydantic_core import to_json
+
+import densiq
+from densiq.base.errors import within
+from densiq.surfaces import TermStructure, solve_surface
+from densiq_service import problems
+from densiq_service.operations.operation import Document, Operation
+from densiq_service.operations.smiles import evidence
+from densiq_service.samples.surfaces import SURFACES
+from densiq_service.schemas.base import Input
+from densiq_service.schemas.surfaces import (
+    Interpolation,
+    Malformed,
+    SurfaceReply,
+    SurfaceRequest,
+    SurfaceSmile,
+)
+
+_INHERITED = frozenset(("method", "improve", "strikes", "underlying"))
+_COLUMNS = ("strikes", "call", "put", "black_vol", "normal_vol", "warnings")
+
+
+def surface(request: SurfaceRequest) -> Document:
+    """Price a swaption cube, or an expiry surface free of calendar arbitrage."""
+    _check_defaults(request)
+    entries: dict[int, SurfaceSmile] = {}
+    smiles: dict[int, densiq.Smile] = {}
+    outcomes: dict[int, Document] = {}
+    for index, sent in enumerate(request.smiles):
+        entry = _with_defaults(sent, request)
+        if isinstance(entry, Malformed):
+            outcomes[index] = _malformed(index, entry, request)
+            continue
+        entries[index] = entry
+        try:
+            smiles[index] = entry.build()
+        except densiq.InputError as error:
+            outcomes[index] = _outcome(index, entry, error)
+
+    solved = solve_surface(list(smiles.values()), underlying=[entries[index].underlying for index in smiles])
+    for index, result in zip(smiles, solved.results, strict=True):
+        outcomes[index] = _outcome(index, entries[index], result)
+    ordered = [outcomes[index] for index in range(len(outcomes))]
+    interpolated = [
+        _interpolated(index, wanted, request, solved.underlyings)
+        for index, wanted in enumerate(request.interpolate)
+    ]
+    return {
+        "smiles": ordered,
+        "interpolated": interpolated,
+        "underlyings": [
+            {"underlying": label, "expiries": terms.expiries, "certificate": terms.certificate}
+            for label, terms in solved.underlyings.items()
+        ],
+        "warnings": _refusals("smiles", ordered) + _refusals("interpolated", interpolated),
+    }
+
+
+def _check_defaults(request: SurfaceRequest) -> None:
+    """A bad default is a fault of the request, not of each smile."""
+    for name, default in (("method", request.method), ("improve", request.improve)):
+        if isinstance(default, Input):
+            with within(name):
+                default.build()
+
+
+def _with_defaults(entry: SurfaceSmile | Malformed, request: SurfaceRequest) -> SurfaceSmile | Malformed:
+    if isinstance(entry, Malformed):
+        return entry
+    return entry.model_copy(
+        update={name: getattr(request, name) for name in _INHERITED - entry.model_fields_set}
+    )
+
+
+def _outcome(index: int, entry: SurfaceSmile, result: densiq.Solution | densiq.InputError) -> Document:
+    labels = {"name": entry.name, "underlying": entry.underlying}
+    if isinstance(result, densiq.InputError):
+        return labels | _refused(f"smiles.{index}", result)
+    quoted = entry.quotes.strikes if entry.quotes else [entry.forward]
+    try:
+        prices = result.prices(quoted if entry.strikes is None else entry.strikes)
+        columns = {name: getattr(prices, name) for name in (*_COLUMNS, "error_estimate", "standard_error")}
+    except densiq.InputError as error:
+        return labels | _refused(f"smiles.{index}", error)
+    return {**labels, "result": columns | evidence(entry, result), "problem": None}
+
+
+def _malformed(index: int, entry: Malformed, request: SurfaceRequest) -> Document:
+    sent = {"underlying": request.underlying} | (entry.sent if isinstance(entry.sent, dict) else {})
+    labels = {key: sent[key] if isinstance(sent.get(key), str) else None for key in ("name", "underlying")}
+    errors = []
+    found = problems.from_validation_error(entry.error, to_json(entry.sent))
+    for fault in cast(list[dict[str, str]], found.body["errors"]):
+        detail = f".{fault['detail']}" if fault["pointer"] else fault["detail"].removeprefix("the body")
+        errors.append({"pointer": f"/smiles/{index}{fault['pointer']}", "detail": f"smiles.{index}{detail}"})
+    problem = problems.ProblemError(422, "; ".join(fault["detail"] for fault in errors), errors)
+    return {**labels, "result": None, "problem": problem.body}
+
+
+def _interpolated(
+    index: int, wanted: Interpolation, request: SurfaceRequest, underlyings: Mapping[str, TermStructure]
+) -> Document:
+    only = next(iter(underlyings)) if len(underlyings) == 1 else None
+    label = next((each for each in (wanted.underlying, request.underlying) if each is not None), only)
+    try:
+        if label is None or label not in underlyings:
+            rule = f"must be the label of a solved smile, got {problems.shortened(to_json(label).decode())}"
+            raise densiq.InputError("underlying", rule)
+        law = underlyings[label].at(
+            wanted.expiry, forward=wanted.forward, discount_factor=wanted.discount_factor
+        )
+        prices = law.prices(
+            next(each for each in (wanted.strikes, request.strikes, [law.forward]) if each is not None)
+        )
+    except densiq.InputError as error:
+        return _refused(f"interpolate.{index}", error)
+    terms = {name: getattr(law, name) for name in ("expiry", "forward", "discount_factor", "shift")}
+    columns = {name: getattr(prices, name) for name in _COLUMNS}
+    return {"result": {"underlying": label, **terms, **columns}, "problem": None}
+
+
+def _refused(path: str, error: densiq.InputError) -> Document:
+    placed = densiq.InputError(f"{path}.{error.field}", error.rule)
+    return {"result": None, "problem": problems.from_input_error(placed).body}
+
+
+def _refusals(field: str, outcomes: list[Document]) -> list[densiq.Notice]:
+    count = sum(outcome["problem"] is not None for outcome in outcomes)
+    detail = f"{count} of the {len(outcomes)} entries of {field} hold a problem in place of a result."
+    return [densiq.Notice(f"{field}_refused", detail)] if count else []
+
+
+OPERATIONS = (Operation("/v1/surfaces", surface, SurfaceRequest, SurfaceReply, SURFACES),)
