@@ -1,5 +1,6 @@
 """A made-up swaption cube, listed slice and expiry surface, each at two sizes. Memory is the traced peak."""
 
+import time
 import tracemalloc
 from functools import partial
 
@@ -27,7 +28,7 @@ def swaption(random):
 
 def listed(random, count, expiry=0.5):
     strikes = 100 * np.exp(np.sqrt(expiry) * np.linspace(-0.7, 0.35, count))
-    model = Sabr(alpha=0.2, beta=1, rho=-0.6, nu=random.uniform(0.5, 0.8) / np.sqrt(expiry))
+    model = Sabr(alpha=0.2, beta=1, rho=-0.6, nu=0.6 / np.sqrt(expiry))
     vols = raw_prices(100, expiry, 0, model, strikes).black_vol + random.uniform(-1e-3, 1e-3, count)
     quotes = Quotes(type="black_vol", strikes=strikes, values=vols, bid=vols - 2e-3, ask=vols + 2e-3)
     return Smile(forward=100, expiry=expiry, model=Sabr(beta=1), quotes=quotes)
@@ -46,6 +47,14 @@ def peak_bytes(task):
     return peak
 
 
+def seconds(task):
+    """The best of many runs, unless one is long enough to stand alone."""
+    began = time.perf_counter()
+    task()
+    once = time.perf_counter() - began
+    return once if once > 10 else race(task, rounds=2)[0]
+
+
 def run():
     random = np.random.default_rng(1)
     cases = [(f"Cube of {n} smiles", [swaption(random) for _ in range(n)], None) for n in (300, 3000)]
@@ -56,4 +65,4 @@ def run():
     header("Task", "Time", "Peak memory")
     for name, smiles, underlying in cases:
         task = partial(price, smiles, underlying)
-        row(name, duration(race(task, rounds=1)[0]), f"{peak_bytes(task) / 1e6:.1f} MB")
+        row(name, duration(seconds(task)), f"{peak_bytes(task) / 1e6:.1f} MB")

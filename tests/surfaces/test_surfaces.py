@@ -131,3 +131,14 @@ def test_shifts_that_were_left_out_become_one():
     early, late = solve_surface(smiles, underlying="a").results
     assert solve(smiles[0]).shift == 0 < early.shift == late.shift
     assert "shift_chosen" in codes(early)
+
+
+def test_an_early_atom_is_kept_by_a_later_slice_with_little():
+    smiles = [modelled(1, 0.8, beta=0.5, nu=0.3), modelled(2, 0.1, beta=0.5, nu=0.3)]
+    early, late = solve_surface(smiles, underlying="a").results
+    assert solve(smiles[1]).law.absorbed_mass < 1e-3 < early.law.absorbed_mass <= late.law.absorbed_mass
+
+
+def test_the_shortest_expiries_and_farthest_strikes_give_intrinsic_values():
+    law = solve_surface([modelled(1)], underlying="a").underlyings["a"].at(1e-300)
+    assert law.prices([-1e300, 0.5, 1e300]).call == pytest.approx([1e300, 0.5, 0])

@@ -29,6 +29,7 @@ from densiq.surfaces.order import ROUNDING, Frame, at_the_money, residual, tabul
 NEGLIGIBLE_TILT = 5e-4
 MAX_HALVINGS = 8
 LEVELS = ndtr(np.linspace(-7.6, 7.6, 761))  # as far out as double precision tells levels from 1
+FARTHEST = 1e200  # beyond every law, so no price changes, yet short of overflow
 BISECTIONS = 100  # enough to take the widest grid to rounding
 
 
@@ -72,18 +73,22 @@ class Interpolated:
     def prices(self, strikes: ArrayLike) -> Prices:
         """There is no model here, so there is no error estimate."""
         strikes = checks.vector("strikes", strikes)
-        values = self._frame.unit * self._blend.tails(self._frame.moneyness(strikes))[1]
+        values = self._frame.unit * self._blend.tails(self._moneyness(strikes))[1]
         terms = Terms(self.forward, self.expiry, self.shift, self.discount_factor)
         return Prices(terms, strikes, values, None, self.warnings)
 
     def cdf(self, points: ArrayLike) -> Floats:
         """The probability of ending at or below each point."""
-        moneyness = self._frame.moneyness(checks.vector("points", points))
+        moneyness = self._moneyness(checks.vector("points", points))
         masses = self._blend.tails(moneyness)[0]
         return np.where(moneyness < self._frame.centre, masses, 1 - masses)
 
     def quantile(self, levels: ArrayLike) -> Floats:
         return self._frame.strikes(self._blend.quantile(levels))
+
+    def _moneyness(self, strikes: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.clip(self._frame.moneyness(strikes), -FARTHEST, FARTHEST)
 
 
 def between(early: Law | None, late: Law, share: float, displacement: float) -> Blend:
