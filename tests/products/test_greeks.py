@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from densiq import Hagan, InputError, Quotes, Sabr, Smile, Tabulated, solve
+from densiq import Hagan, InputError, Pde, Projection, Quotes, Sabr, Smile, Tabulated, solve
 from densiq.products import greeks
 from tests.support import black_time_value
 
@@ -166,3 +166,22 @@ def test_a_density_of_your_own_has_no_greeks():
     start = Tabulated(x=[0, 1, 2, 3, 4, 5, 6], density=[0, 0.1, 0.2, 0.4, 0.2, 0.1, 0])
     with pytest.raises(InputError, match=r"^start"):
         greeks(Smile(forward=3, expiry=1, start=start), [3])
+
+
+@pytest.mark.parametrize(("alpha", "beta", "nu"), [(0.054, 0.1, 0.3), (0.05, 0.5, 0.4)])
+def test_gamma_holds_when_much_is_absorbed_and_the_tail_is_heavy(alpha, beta, nu):
+    model, strikes = Sabr(alpha=alpha, beta=beta, rho=0, nu=nu), [0, 0.03, 0.1, 0.2, 0.3]
+    smile = Smile(forward=0.03, expiry=30, shift=0.02, model=model)
+    fine = replace(smile, method=Pde(level=5), improve=False)
+    low, middle, high = (solve(moved(fine, forward=move)).prices(strikes).call for move in (-2e-3, 0, 2e-3))
+    assert_close(greeks(smile, strikes).gamma, (low - 2 * middle + high) / 4e-6, 2e-2)
+
+
+def test_a_projected_formula_with_options_of_its_own_matches_plain_bumps():
+    options = Projection(pinned_range=(0.028, 0.033), right_cap=0.1)
+    smile = replace(
+        SMILE, expiry=2, model=replace(MODEL, alpha=0.007, beta=0), method=Hagan(), improve=options
+    )
+    result = greeks(smile, STRIKES)
+    for name, expected in bumped_greeks(smile, lambda other: solve(other).prices(STRIKES).call).items():
+        assert_close(getattr(result, name), expected, 1e-2 if name == "gamma" else 3e-3)

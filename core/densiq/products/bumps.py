@@ -15,17 +15,23 @@ from densiq.base.errors import InputError, Notice
 from densiq.calibration.quotes import Quotes
 from densiq.calibration.screening import listing
 from densiq.laws.options import Projection
+from densiq.methods.pde import Pde
 from densiq.models.sabr import SabrForward
+from densiq.products.quadrature import deviation
 from densiq.smiles.smile import Smile
 from densiq.smiles.solution import Solution
 from densiq.smiles.solve import solve
 
 # Each quote costs two calibrations and projections, so this many take a few seconds.
 MAX_QUOTES = 100
-# As a share of the quote's vol: far above the solvers' tolerances, and inside most butterflies.
-QUOTE_BUMP = 1e-4
+# As a share of the quote's vol: above the solvers' tolerances, and inside even dense quotes' butterflies.
+QUOTE_BUMP = 1e-6
 # Up and down bumps that differ by this share of the quote's own effect have met a constraint.
 KINK = 0.1
+# The coarsest grid of the PDE whose gamma is within about 2% at the money, at long expiries too.
+GAMMA_LEVEL = 3
+# The options of a projection that name nodes of its grid.
+_PLACES = ("grid", "trusted_range", "pinned_range", "left_cap", "right_cap")
 
 
 def frozen(smile: Smile, solution: Solution) -> Smile:
@@ -42,45 +48,74 @@ def frozen(smile: Smile, solution: Solution) -> Smile:
 
 
 class ModelBumps:
-    """Time values at fixed strikes under other parameters.
+    """Prices at fixed strikes under another forward, expiry or parameters.
 
-    Where the law reprices quotes, that correction rides along: each strike keeps the ratio of its served
-    vol to the model's. The vols are Black's above a floor, and Bachelier's without one.
+    Where the law reprices quotes, that correction rides along: each moneyness keeps the ratio of its
+    served vol to the model's. The vols are Black's above a floor, and Bachelier's without one.
+    `reach` is how far the forward can move before the law looks different.
     """
 
     def __init__(self, smile: Smile, solution: Solution, process: SabrForward, strikes: Floats) -> None:
         self._smile = replace(frozen(smile, solution), model=process.model, quotes=None)
-        self._process, self._strikes = process, strikes
+        self._served, self._process, self._strikes = solution, process, strikes
         self._formula, self._offset = (black, process.shift) if process.beta else (bachelier, 0.0)
-        self.served = solution.prices(strikes).time_value
-        self._model = self._model_values(process)
-        self._ratios = None
-        if smile.quotes is not None and smile.improve:
-            self._ratios = self._vols(self.served) / self._vols(self._model)
+        self._corrected = smile.quotes is not None and solution.projection is not None
+        if isinstance(solution.method, Pde):
+            # Its own prices are sound, and smoother than the tails that a projection would join to them.
+            method = replace(solution.method, level=max(solution.method.level or 0, GAMMA_LEVEL))
+            self._smile = replace(self._smile, method=method, improve=False)
+            self._corrected |= isinstance(smile.improve, Projection)
+        self._model = solve(self._smile)
+        self._unbumped = self._model.prices(strikes).time_value
+        self._values = solution.prices(strikes).time_value
+        at_the_money = float(solution.prices(process.forward).time_value[0])
+        width = deviation(at_the_money) if at_the_money > 0 else process.deviation
+        self.reach = min(width, process.forward - process.floor)
 
-    @property
     def unexplained(self) -> Floats:
         """The served time values for which the model has no vol to move, and 0 elsewhere."""
-        lacking = False if self._ratios is None else np.isnan(self._ratios)
-        return np.where(lacking, self.served, 0.0)
+        lacking = self._corrected and np.isnan(self._ratios(self._strikes))
+        return np.where(lacking, self._values, 0.0)
 
-    def change(self, **parameters: float) -> Floats:
-        """The time values with these fields of the process replaced, less the served ones."""
-        values = self._model_values(self._process._replace(**parameters))
-        if self._ratios is None:
-            return values - self._model
-        forward, strikes = self._process.forward + self._offset, self._strikes + self._offset
-        riding = self._formula.time_values(forward, strikes, self._ratios * self._vols(values), 1.0)
-        return np.where(np.isnan(riding), values - self._model, riding - self.served)
+    def change(self, **fields: float) -> Floats:
+        """With these fields of the process replaced, the change in the options now out of the money."""
+        before, after, strikes = self._process, self._process._replace(**fields), self._strikes
+        values = solve(self._smile_at(after)).prices(strikes).time_value
+        change = values - self._unbumped
+        if self._corrected:
+            forward, move = after.forward + self._offset, after.forward - before.forward
+            alike = strikes - move * ((strikes + self._offset) / forward if before.beta else 1.0)
+            vols = self._ratios(alike) * self._vols(after.forward, strikes, values)
+            riding = self._formula.time_values(forward, strikes + self._offset, vols, 1.0)
+            change = np.where(np.isnan(riding), change, riding - self._values)
+        change[self._values == 0] = 0.0  # beyond the law's ends
+        side = np.where(strikes >= before.forward, 1, -1)
+        return np.asarray(change + np.maximum(side * (after.forward - strikes), 0))
 
-    def _model_values(self, process: SabrForward) -> Floats:
-        smile = replace(self._smile, expiry=process.expiry, model=process.model)
-        return solve(smile).prices(self._strikes).time_value
+    def _smile_at(self, process: SabrForward) -> Smile:
+        """The forward has to stay on its node, so the nodes near it move along."""
+        options, forward = self._smile.improve, self._process.forward
+        if isinstance(options, Projection) and process.forward != forward:
+            hat = forward + self.reach * np.array([-0.5, 0.0, 0.5]), [0.0, process.forward - forward, 0.0]
+            places = {name: getattr(options, name) for name in _PLACES}
+            moved = {
+                name: (at + np.interp(at, *hat)).tolist() for name, at in places.items() if at is not None
+            }
+            options = replace(options, **moved)
+        return replace(
+            self._smile, forward=process.forward, expiry=process.expiry, model=process.model, improve=options
+        )
 
-    def _vols(self, values: Floats) -> Floats:
+    def _ratios(self, strikes: Floats) -> Floats:
+        served, model = (
+            self._vols(self._process.forward, strikes, solution.prices(strikes).time_value)
+            for solution in (self._served, self._model)
+        )
+        return served / model
+
+    def _vols(self, forward: float, strikes: Floats, values: Floats) -> Floats:
         """Total vols, so that they serve for a bump of the expiry too."""
-        forward, strikes = self._process.forward + self._offset, self._strikes + self._offset
-        vols: Floats = self._formula.implied_vols(forward, strikes, values, 1.0)
+        vols: Floats = self._formula.implied_vols(forward + self._offset, strikes + self._offset, values, 1.0)
         return vols
 
 
@@ -120,7 +155,7 @@ def quote_sensitivities(
     if not kinked:
         return matrix, ()
     detail = (
-        f"Prices answer differently to a rise and a fall of the quotes at "
+        f"Prices answer differently to a rise and a fall of the quotes "
         f"{listing(quotes.columns.strikes[kinked])}. Their sensitivities are the mean of the two."
     )
     return matrix, (Notice("sensitivity_kinked", detail),)
