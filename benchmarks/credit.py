@@ -2,13 +2,13 @@
 
 import json
 import math
-import timeit
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import QuantLib as ql
 
+from benchmarks.timing import VERSUS, header, race, versus
 from densiq import Expansion, Sabr
 from densiq.credit import DiscountCurve, Party, Swap, SwapRate, cva
 
@@ -50,22 +50,13 @@ def cva_quantlib():
     return (1 - party["recovery"]) * total
 
 
-def microseconds(work):
-    return min(timeit.repeat(work, number=5, repeat=40)) / 5 * 1e6
-
-
 def run():
-    """Prints rows of: task, densiq, QuantLib, ratio."""
-    theirs = microseconds(cva_quantlib)
+    header(*VERSUS)
     tasks = {
         "raw order-5 expansion": lambda: cva_densiq(method=Expansion(order=5), improve=False),
         "default method": cva_densiq,
     }
     for name, task in tasks.items():
         assert math.isclose(task(), cva_quantlib(), rel_tol=1e-4)
-        ours = microseconds(task)
-        print(f"| Ten-period swap CVA, {name} | {ours:.0f} µs | {theirs:.0f} µs | {theirs / ours:.2g}x |")
-
-
-if __name__ == "__main__":
-    run()
+        ours, theirs = race(task, cva_quantlib)
+        versus(f"Ten-period swap CVA, {name}", ours, "A bare sum of QuantLib's Hagan prices", theirs)

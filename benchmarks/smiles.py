@@ -28,7 +28,7 @@ def densiq_calls(case, strikes, **options):
 
 def hagan_section(case):
     parameters = [case["alpha"], case["beta"], case["nu"], case["rho"]]
-    return ql.SabrSmileSection(case["expiry"], case["forward"], parameters, case["shift"])
+    return ql.SabrSmileSection(case["expiry"], case["forward"] + case["shift"], parameters)
 
 
 def kahale_section(case):
@@ -36,8 +36,9 @@ def kahale_section(case):
 
 
 def quantlib_calls(build, case, strikes):
-    section = build(case)
-    return [section.optionPrice(strike) for strike in strikes]
+    """Sections are built on the shifted forward, since not all of them take a shift."""
+    section, shift = build(case), case["shift"]
+    return [section.optionPrice(strike + shift) for strike in strikes]
 
 
 def median_times(build, options):

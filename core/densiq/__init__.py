@@ -11,6 +11,8 @@ from densiq.laws.tabulated import Tabulated
 from densiq.methods.auto import Auto
 from densiq.methods.expansion import Expansion
 from densiq.methods.hagan import Hagan
+from densiq.methods.monte_carlo import MonteCarlo
+from densiq.methods.pde import Pde
 from densiq.models.sabr import Sabr
 from densiq.smiles.calibrate import Calibration, calibrate
 from densiq.smiles.smile import Smile
@@ -24,7 +26,9 @@ __all__ = [
     "Hagan",
     "InputError",
     "Law",
+    "MonteCarlo",
     "Notice",
+    "Pde",
     "Projection",
     "Quotes",
     "Sabr",

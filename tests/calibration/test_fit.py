@@ -31,7 +31,7 @@ def black_vols(method, process=TRUTH, strikes=STRIKES):
 def fit(method, values, *, model=None, at=TRUTH, kind="black_vol", strikes=STRIKES, **options):
     quotes = Quotes(type=kind, strikes=strikes, values=values, **options)
     market = {"forward": at.forward, "expiry": at.expiry, "shift": at.shift, "discount_factor": 1.02}
-    process, report, notices = fit_sabr(model or Sabr(beta=at.beta), quotes, **market, method=method)
+    process, _, report, notices = fit_sabr(model or Sabr(beta=at.beta), quotes, **market, method=method)
     return process, report, {notice.code for notice in notices}
 
 

@@ -89,9 +89,9 @@ def test_a_seed_repeats():
 
 
 @pytest.mark.parametrize("name", ["case1", "case3", "long_skew"])
-def test_the_projection_keeps_the_prices_near_the_money(name):
+def test_the_projection_keeps_the_prices(name):
     process = process_of(NAMED[name])
-    start, strikes = MonteCarlo().start(process), process.forward * np.array([0.8, 0.9, 1, 1.1, 1.2])
+    start, strikes = MonteCarlo().start(process), np.array(NAMED[name]["strikes"])
     law = project(sabr_draft(process, start, Projection(), None), Projection()).law
     assert (np.abs(law.time_value(strikes) - start.time_value(strikes)) < start.standard_error(strikes)).all()
 

@@ -104,3 +104,15 @@ def implied_vols(forward: float, strikes: Floats, time_values: Floats, expiry: f
     for i in range(len(strikes)):
         result[i] = implied_vol(forward, strikes[i], time_values[i], expiry)
     return result
+
+
+@kernel
+def relative_vol_errors(
+    forward: float, strikes: Floats, vols: Floats, expiry: float, errors: Floats
+) -> Floats:
+    """Price errors over vega times vol. NaN where there is no vol."""
+    result = np.empty(len(strikes))
+    for i, strike in enumerate(strikes):
+        ratio = errors[i] / (vols[i] * vega(forward, strike, vols[i], expiry))
+        result[i] = ratio if ratio < np.inf else np.nan
+    return result

@@ -9,9 +9,13 @@ numba's disk cache misses edits to a callee in another file. `make` clears it wh
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# An unsigned index spares the test for counting from the end, which lets a loop use vector instructions.
+unsigned = cast(Callable[[int], int], np.uint64)
 
 
 def kernel(function: Function) -> Function:

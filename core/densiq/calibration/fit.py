@@ -1,6 +1,8 @@
 """SABR parameters from quotes: the weighted least-squares fit of a method's implied vols."""
 
 import math
+from copy import copy
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -18,6 +20,7 @@ from densiq.calibration.screening import NORMAL_VOL, PRICE, Market
 from densiq.laws.start import Start
 from densiq.methods.hagan import Hagan, check_applies
 from densiq.methods.hagan_formulas import strike_terms, vol_from_terms
+from densiq.methods.pde import Pde, PdeStart
 from densiq.models.sabr import Sabr, SabrForward
 
 __all__ = ["Fit", "fit_sabr"]
@@ -26,6 +29,9 @@ __all__ = ["Fit", "fit_sabr"]
 _AT_THE_MONEY = 1e-6
 # Below this kappa T the closed form of the damping cancels, and the damping hardly matters.
 _SLOW_REVERSION = 1e-3
+# A fit to the PDE is not pushed below this share of its tolerance, nor its match of the money below this.
+_RESOLVED_SHARE, _ATM_RESOLUTION = 0.01, 1e-8
+_MOST_REFITS, _MOST_CORRECTIONS = 2, 6
 
 
 class Method(Protocol):
@@ -47,8 +53,11 @@ def fit_sabr(
     shift: float,
     discount_factor: float,
     method: Method,
-) -> tuple[SabrForward, Fit, tuple[Notice, ...]]:
-    """Fit the parameters that `model` leaves open. The caller has checked the four market numbers."""
+) -> tuple[SabrForward, Start | None, Fit, tuple[Notice, ...]]:
+    """Fit the parameters that `model` leaves open. The caller has checked the four market numbers.
+
+    The method's start at those parameters comes back too, if the search has it.
+    """
     market = Market(float(forward), float(expiry), float(shift), float(discount_factor), model.beta != 0)
     normal = _fits_normal_vols(model, quotes.columns, market, method)
     vols, notices = _usable_vols(market, quotes.columns, normal)
@@ -56,10 +65,10 @@ def fit_sabr(
     if quotes.match_atm:
         atm_vol, atm_notices = _atm_vol(model, market, quotes.columns, vols, normal)
         notices += atm_notices
-    result = _search(model, method, market, quotes.columns, vols, normal, atm_vol)
+    result, start = _search(model, method, market, quotes.columns, vols, normal, atm_vol)
     if not result[0] and not math.isnan(atm_vol):
         notices += (Notice("atm_not_matched", "No alpha reaches the at-the-money vol; it was not matched."),)
-        result = _search(model, method, market, quotes.columns, vols, normal, math.nan)
+        result, start = _search(model, method, market, quotes.columns, vols, normal, math.nan)
     _, parameters, converged, iterations, (bounded, undetermined), (residuals, rms_error, missing) = result
     fit = Fit(
         residuals=residuals,
@@ -69,14 +78,14 @@ def fit_sabr(
         bounds_hit=report.NAMES[bounded],
         undetermined=report.NAMES[undetermined],
     )
-    return _process(model, market, parameters), fit, notices + report.doubts(fit, missing)
+    return _process(model, market, parameters), start, fit, notices + report.doubts(fit, missing)
 
 
 def _search(
     model: Sabr, method: Method, market: Market, columns: Columns, vols: Floats, normal: bool, atm_vol: float
-) -> _Result:
+) -> tuple[_Result, Start | None]:
     if isinstance(method, Hagan):
-        return _fit_hagan(market, columns, vols, normal, _given(model, 1.0), atm_vol)
+        return _fit_hagan(market, columns, vols, normal, _given(model, 1.0), atm_vol), None
     return _fit_guided(model, method, market, columns, vols, normal, atm_vol)
 
 
@@ -167,29 +176,54 @@ def _nu_damping(reversion: float) -> float:
 
 def _fit_guided(
     model: Sabr, method: Method, market: Market, columns: Columns, vols: Floats, normal: bool, atm_vol: float
-) -> _Result:
+) -> tuple[_Result, Start]:
+    """The PDE searches on its cheapest grid. If the tolerance needs a finer one, the gap between the two
+    is measured at the result and the search goes on with it added, since the gap hardly moves.
+    """
     damping = _nu_damping(model.kappa * market.expiry)
     problem = pose(market, columns, vols, normal, _given(model, damping), atm_vol)
     formula, offset = (bachelier, 0.0) if normal else (black, market.shift)
     strikes = np.append(columns.strikes, market.forward)
     used: Bools = np.append(np.isfinite(vols), True)
-    seen: dict[tuple[float, bytes], tuple[Given, Floats]] = {}
+    cheap, resolution = method, 0.0
+    if isinstance(method, Pde):
+        cheap, resolution = Pde(level=1), _RESOLVED_SHARE * method.tolerance
+    gap = np.zeros(len(strikes))
 
-    def vols_of(alpha: float, point: Floats) -> Floats:
+    def implied(start: Start) -> Floats:
+        prices = start.time_value(strikes)
+        found: Floats = formula.implied_vols(market.forward + offset, strikes + offset, prices, market.expiry)
+        return found
+
+    @cache
+    def solved(parameters: Given) -> tuple[Start, Floats]:
+        start = cheap.start(_process(model, market, parameters))
+        return start, implied(start)
+
+    def parameters_at(alpha: float, point: Floats) -> Given:
         _, beta, rho, nu_root_t = point.tolist()
-        parameters = (alpha, beta, rho, nu_root_t / (damping * math.sqrt(market.expiry)))
-        prices = method.start(_process(model, market, parameters)).time_value(strikes)
-        implied: Floats = formula.implied_vols(
-            market.forward + offset, strikes + offset, prices, market.expiry
-        )
-        seen[alpha, point.tobytes()] = parameters, implied
-        return implied[used]
+        return alpha, beta, rho, nu_root_t / (damping * math.sqrt(market.expiry))
 
-    solution, last = GuidedSearch(problem, vols_of).run(hagan_search.search(problem, True).point)
-    point, system, cost, converged, iterations = solution
-    if (last.alpha, point.tobytes()) not in seen:
-        vols_of(last.alpha, point)
-    parameters, implied = seen[last.alpha, point.tobytes()]
+    search = GuidedSearch(problem, lambda *at: (solved(parameters_at(*at))[1] + gap)[used], resolution)
+    point, iterations, fitted = hagan_search.search(problem, True).point, 0, False
+    for correction in range(_MOST_CORRECTIONS):
+        if fitted:  # only the match of the money is left
+            last = search.evaluate(point)
+        else:
+            (point, system, cost, converged, steps), last = search.run(point)
+            iterations += steps
+        parameters = parameters_at(last.alpha, point)
+        start, found = solved(parameters)
+        if not (isinstance(method, Pde) and isinstance(start, PdeStart)):
+            break
+        searched, start = found + gap, copy(start).refine(method.tolerance, method.level)
+        found, method = implied(start), Pde(tolerance=method.tolerance, level=start.level)
+        surprise = np.nan_to_num(found - searched)
+        moved = np.linalg.norm(surprise[used][:-1] * problem.scales)
+        fitted = correction >= _MOST_REFITS or bool(moved < max(resolution, 0.1 * math.sqrt(cost)))
+        if fitted and not abs(surprise[-1]) > _ATM_RESOLUTION * atm_vol:
+            break
+        gap += surprise
     masks = diagnose(problem.box, point, system, cost, len(problem.vols))
-    comparison = report.compare(market, columns, vols, implied[:-1], normal)
-    return cost < math.inf, parameters, converged, iterations, masks, comparison
+    comparison = report.compare(market, columns, vols, found[:-1], normal)
+    return (cost < math.inf, parameters, converged, iterations, masks, comparison), start

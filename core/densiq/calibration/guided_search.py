@@ -40,7 +40,9 @@ class Evaluation(NamedTuple):
 
 
 class GuidedSearch:
-    def __init__(self, problem: Problem, vols_of: VolsOf) -> None:
+    def __init__(self, problem: Problem, vols_of: VolsOf, resolution: float) -> None:
+        """Relative errors in vol below `resolution` are the method's own, and not worth a step."""
+        self._negligible = max(resolution**2, _NEGLIGIBLE_COST)
         self._problem = problem
         self._vols_of = vols_of
         self._alpha_ratio = 1.0
@@ -68,14 +70,14 @@ class GuidedSearch:
 
     def _first(self, point: Floats) -> Evaluation:
         """Hagan's fit, with nu halved while that gives a smile with many gaps a better fit."""
-        best = self._evaluate(point)
+        best = self.evaluate(point)
         everywhere = np.ones(len(self._problem.vols), dtype=bool)
         for _ in range(_MOST_HALVINGS):
             if point[NU] <= max(1.0, self._problem.box[0, NU]) and np.isfinite(best.vols).mean() > 0.5:
                 break
             point = point.copy()
             point[NU] = max(0.5 * point[NU], self._problem.box[0, NU])
-            milder = self._evaluate(point)
+            milder = self.evaluate(point)
             if _cost(self._misses(milder, everywhere)) < _cost(self._misses(best, everywhere)):
                 best = milder
             elif np.isfinite(best.vols).mean() > 0.5:
@@ -90,12 +92,12 @@ class GuidedSearch:
             system, cost = least_squares.normal_equations(jacobian, misses), _cost(misses)
             point, expected = least_squares.damped_step(system, damping, current.point, self._problem.box)
             staleness = np.abs(current.point - measured_at).max()
-            stalled = not abs(expected) > _RELATIVE_FALL * cost + 0.01 * _NEGLIGIBLE_COST
-            if converged := bool(cost < _NEGLIGIBLE_COST or (stalled and staleness < _TRUSTED_MOVE)):
+            stalled = not abs(expected) > _RELATIVE_FALL * cost + 0.01 * self._negligible
+            if converged := bool(cost < self._negligible or (stalled and staleness < _TRUSTED_MOVE)):
                 break
             if not stalled:
                 iterations += 1
-                trial = self._evaluate(point)
+                trial = self.evaluate(point)
                 trial_misses = self._misses(trial, used)
                 fall = cost - _cost(trial_misses)
                 if staleness < _TRUSTED_MOVE or fall > 0:
@@ -110,7 +112,7 @@ class GuidedSearch:
             jacobian, measured_at = self._differences(current, used), current.point
         return Solution(current.point, system, _cost(misses), converged, iterations), current
 
-    def _evaluate(self, point: Floats) -> Evaluation:
+    def evaluate(self, point: Floats) -> Evaluation:
         alpha = alpha_at(self._problem, point)
         if math.isnan(self._problem.atm_vol):
             return Evaluation(point, alpha, self._vols_of(alpha, point))
@@ -154,7 +156,7 @@ class GuidedSearch:
             point = current.point.copy()
             bump = _BUMP if point[k] + _BUMP <= high[k] else -_BUMP
             point[k] += bump
-            jacobian[k] = (self._evaluate(point).vols - current.vols)[:-1] * self._problem.scales / bump
+            jacobian[k] = (self.evaluate(point).vols - current.vols)[:-1] * self._problem.scales / bump
         return np.where(used & np.isfinite(jacobian), jacobian, 0.0)
 
 

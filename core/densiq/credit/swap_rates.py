@@ -170,7 +170,7 @@ def _from_entry(
     scale = 1.0
     if improved and (entry.quotes is not None or isinstance(smile.improve, Projection)):
         scale = vol / model_vol(process, method, strike, improve=True)
-    return RateLaw(Reset(process, method, annuity, False), improved, vol, scale), prices.warnings
+    return RateLaw(Reset(process, method, annuity, False), improved, vol, scale), solution.warnings
 
 
 def _between(before: RateLaw, after: RateLaw, reset: float, schedule: _Schedule, strike: float) -> RateLaw:

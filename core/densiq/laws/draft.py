@@ -46,7 +46,7 @@ def sabr_draft(process: SabrForward, start: Start, options: Projection, quoted: 
         shape = sabr_shape.shape_at(process, x)
     values, errors = start.time_value_and_error(x)
     raw = integrals.ordinates_from_prices(x, values, process.forward, shape[0] > 0)
-    return with_tails(x, process.forward, raw, values, errors, shape, options)
+    return with_tails(x, process.forward, raw, values, errors / start.leeway, shape, options)
 
 
 def raw_draft(process: SabrForward, start: Start) -> Draft:
@@ -81,7 +81,7 @@ def with_tails(
         held = slice(centre, centre + int(errors[centre] < tails.USELESS * values[centre]))
         return Draft(x, forward, raw, start, shape, x[held], values[held], None)
     start, weight, strikes, prices = tails.complete(
-        x, raw, values, shape, (left, centre, right), options.kernel is None
+        x, raw, values, errors, shape, (left, centre, right), options.kernel is None
     )
     return Draft(x, forward, raw, start, weight, strikes, prices, (float(x[left]), float(x[right])))
 

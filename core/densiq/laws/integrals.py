@@ -159,6 +159,11 @@ def ordinates_from_prices(x: Floats, values: Floats, forward: float, has_atom: b
     density[last] = density[last - 1] / (1 + ratios[last - 1])
     for i in range(last - 1, first - 1, -1):
         density[i] -= ratios[i] * density[i + 1]
-    if has_atom and first == 0:
-        ordinates[0] = first_slope + (past_forward if centre == 0 else 0.0) - 0.5 * (x[1] - x[0]) * density[0]
+    if first == 0:
+        half = 0.5 * (x[1] - x[0])
+        rest = first_slope + (past_forward if centre == 0 else 0.0) - half * density[0]
+        if has_atom:
+            ordinates[0] = rest
+        elif rest > 0:  # a lognormal law can hold real mass below the second node
+            density[0] += rest / half
     return ordinates

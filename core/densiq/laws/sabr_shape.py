@@ -26,6 +26,9 @@ GROWTH = 2.5
 NEGLIGIBLE = 1e-13
 # ...or at these multiples of the shifted forward, since some SABR tails never become negligible.
 NEAREST, FARTHEST = 1e-5, 1e7
+WIDEST = 1e10  # the same for an unbounded forward, in deviations
+# At a high beta, the mass below NEAREST is not small beside the atom, with which it would be counted.
+HIGH_BETA, NEAREST_AT_HIGH_BETA = 0.75, 1e-9
 # Past this distance the Gaussian turns into a power law, so that the shape never underflows.
 KNEE = 7.0
 MAX_SIDE = 20_000
@@ -55,7 +58,43 @@ def hagan_distance(z: float, rho: float, nu: float) -> tuple[float, float]:
 
 
 @kernel
-def _constants(process: SabrForward) -> tuple[float, float, float]:
+def hagan_z(distance: float, rho: float, nu: float) -> float:
+    """The inverse of `hagan_distance`."""
+    turn = nu * distance
+    if abs(turn) < 1e-6:
+        return distance * (1 + 0.5 * rho * turn)
+    return (math.sinh(turn) + 2 * rho * math.sinh(0.5 * turn) ** 2) / nu
+
+
+@kernel
+def point_at(process: SabrForward, distance: float) -> float:
+    """The forward's value at a Hagan distance, or the floor if that comes first."""
+    deviation, nu, vol = scales(process)
+    z, power = hagan_z(distance, process.rho, nu), 1 - process.beta
+    if vol == 0:
+        return process.forward + deviation * z
+    log_ratio = math.log1p(max(power * vol * z, -1.0)) / power if power > 1e-12 else vol * z
+    return (process.forward + process.shift) * math.exp(min(log_ratio, 200.0)) - process.shift
+
+
+@kernel
+def distance_to(process: SabrForward, x: float) -> float:
+    """The inverse of `point_at`. NaN below the floor."""
+    deviation, nu, vol = scales(process)
+    z = (x - process.forward) / deviation
+    if vol > 0:
+        z = box_cox(1 - process.beta, math.log((x + process.shift) / (process.forward + process.shift))) / vol
+    return hagan_distance(z, process.rho, nu)[0]
+
+
+@kernel
+def box_cox(power: float, log_ratio: float) -> float:
+    """(ratio^power - 1) / power."""
+    return math.expm1(power * log_ratio) / power if abs(power) > 1e-12 else log_ratio
+
+
+@kernel
+def scales(process: SabrForward) -> tuple[float, float, float]:
     """Over the whole expiry: the forward's deviation, nu, and the lognormal vol."""
     alpha, nu = without_reversion(process)
     root, level = math.sqrt(process.expiry), process.forward + process.shift
@@ -124,7 +163,7 @@ def _atom(process: SabrForward, constants: tuple[float, float, float]) -> float:
 @kernel
 def shape_at(process: SabrForward, x: Floats) -> Floats:
     """The shape's ordinates on given nodes, none of them below the floor."""
-    constants = _constants(process)
+    constants = scales(process)
     shape = np.zeros(len(x) + 1)
     for i in range(len(x) - 1, -1, -1):
         if process.beta > 0 and x[i] + process.shift <= 0:
@@ -137,20 +176,22 @@ def shape_at(process: SabrForward, x: Floats) -> Floats:
 @kernel
 def _march(process: SabrForward, step: float, side: float, cover: float, x: Floats, shape: Floats) -> int:
     """Place nodes from the forward outwards, some way past `cover`. Returns how many."""
-    constants = _constants(process)
+    constants = scales(process)
     deviation, level, bounded = constants[0], process.forward + process.shift, process.beta > 0
-    point, past, stride, growth = process.forward, 0.0, step, min(GROWTH * step, 0.5)
+    point, past, growth = process.forward, 0.0, min(GROWTH * step, 0.5)
+    step = stride = step / math.sqrt(1 + min(constants[1] ** 2 / 4, 8.0))  # vol of vol sharpens the peak
+    nearest = NEAREST_AT_HIGH_BETA if HIGH_BETA < process.beta < 1 else NEAREST
     for count in range(len(x)):
         value, local, distance = _point(process, constants, point)
         x[count], shape[count] = point, value
         away = abs(point - process.forward)
-        if bounded and point + process.shift < NEAREST * level and count + 1 < len(x):
+        if bounded and point + process.shift < nearest * level and count + 1 < len(x):
             x[count + 1], shape[count + 1] = 0.0 - process.shift, value
             return count + 2
         past += step if side * (point - cover) > 0 else 0.0
         # A floor gathers mass that the density just above it does not show.
         spent = value * away * away < NEGLIGIBLE * deviation and (side > 0 or abs(distance) > KNEE)
-        if past > 2 and (spent or away > FARTHEST * (level if bounded else deviation)):
+        if past > 2 and (spent or away > (FARTHEST * level if bounded else WIDEST * deviation)):
             return count + 1
         # The last node's stride, so that the next node need not wait for this one's logarithms.
         span, stride = stride * local, step * (1 + 0.5 * max(abs(distance) - KNEE, 0.0))
@@ -163,7 +204,7 @@ def _march(process: SabrForward, step: float, side: float, cover: float, x: Floa
 @kernel
 def grid_and_shape(process: SabrForward, step: float, low: float, high: float) -> tuple[Floats, Floats]:
     """Nodes that cover the law and [low, high], one of them the forward, and the shape's ordinates."""
-    room = np.empty((4, min(int(200 / step), MAX_SIDE)))
+    room = np.empty((4, min(int(400 / step), MAX_SIDE)))
     left = _march(process, step, -1.0, low, room[0], room[1]) - 1
     right = _march(process, step, 1.0, high, room[2], room[3])
     x, shape = np.empty(left + right), np.zeros(left + right + 1)
@@ -172,5 +213,5 @@ def grid_and_shape(process: SabrForward, step: float, low: float, high: float) -
     for i in range(right):
         x[left + i], shape[left + i + 1] = room[2, i], room[3, i]
     if process.beta > 0 and x[0] + process.shift <= 0:
-        shape[0] = _atom(process, _constants(process))
+        shape[0] = _atom(process, scales(process))
     return x, shape

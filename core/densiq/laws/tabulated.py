@@ -42,6 +42,8 @@ def checked_nodes(field: str, values: ArrayLike) -> Floats:
 class TabulatedStart:
     """The prices of a tabulated density as it stands, whatever its mass and mean."""
 
+    leeway = 1.0
+
     def __init__(self, table: Tabulated, forward: float) -> None:
         self._law = Law(table.x, np.concatenate([[0.0], table.density]), forward)
 

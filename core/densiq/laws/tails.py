@@ -21,6 +21,8 @@ TRUSTED_ERROR, ERROR_GROWTH = 0.01, 2.0
 JOIN_FACTOR = 1.6
 # An error this small is better than any tail that the shape could offer, however they join.
 PRECISE = 2e-3
+# A start this good at the money also says how much mass its tails hold. For others, the shape knows better.
+EXACT = 5e-5
 # An at-the-money price with a larger share of error than this says nothing.
 USELESS = 0.5
 # The kernel falls faster than the start past this many at-the-money prices. Corrections are the kernel
@@ -28,6 +30,8 @@ USELESS = 0.5
 DAMPED_BEYOND = 10.0
 # A side of more nodes than this holds a price halfway too. Closer prices would slow Dykstra's sweeps.
 WIDE = 16
+# The penalty on bending a tail, against squared logarithmic misses of its mass and price.
+STIFFNESS = 1e-4
 
 
 @kernel
@@ -60,8 +64,7 @@ def _edge(
     leak = abs(values[0]) if side < 0 and shape[0] > 0 else 0.0
     for i in range(centre, end, side):
         error = errors[i] + (leak * min(leak / values[i], 1.0) if leak > 0 and i < centre else 0.0)
-        h, density, value = abs(x[i + side] - x[i]), start[i + 1], values[i]
-        mass = (value - values[i + side]) / h + h * (2 * density + start[i + side + 1]) / 6
+        density, value, mass = start[i + 1], values[i], _mass_beyond(x, start, values, i, side)
         # The tail's mean must fit on the grid: on the left, that keeps the atom from being negative.
         if not (density > 0 and 0 < value < mass * abs(x[end] - x[i]) and error < allowed * value):
             return edge
@@ -75,7 +78,13 @@ def _edge(
 
 @kernel
 def complete(
-    x: Floats, raw: Floats, values: Floats, shape: Floats, marks: tuple[int, int, int], adapt: bool
+    x: Floats,
+    raw: Floats,
+    values: Floats,
+    errors: Floats,
+    shape: Floats,
+    marks: tuple[int, int, int],
+    adapt: bool,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The start with new tails, the kernel, and the strikes and time values that the projection holds.
 
@@ -88,8 +97,10 @@ def complete(
         start[k] = raw[k]
     if adapt:
         for side, edge in ((-1, left), (1, right)):
-            if start[edge + 1] > 0:
-                _attach_tail(x, start, shape, edge, side, values[edge])
+            if 0 < edge < len(x) - 1 and start[edge + 1] > 0:
+                exact = errors[centre] < EXACT * values[centre]
+                mass = _mass_beyond(x, raw, values, edge, side) if exact else math.nan
+                _attach_tail(x, start, shape, edge, side, mass, values[edge])
         for k in range(len(start)):
             away = (x[max(k - 1, 0)] - x[centre]) / (DAMPED_BEYOND * abs(values[centre]) + 1e-300)
             weight[k] = (start[k] if start[k] > 0 else shape[k]) / (1 + min(away * away, 1e20))
@@ -104,32 +115,59 @@ def complete(
 
 
 @kernel
-def _attach_tail(x: Floats, ordinates: Floats, shape: Floats, edge: int, side: int, price: float) -> None:
-    """Overwrite the ordinates beyond node `edge` with the shape, continuous there and worth `price`.
+def _mass_beyond(x: Floats, start: Floats, values: Floats, i: int, side: int) -> float:
+    """The mass that a start's prices put beyond node i."""
+    h = abs(x[i + side] - x[i])
+    return float((values[i] - values[i + side]) / h + h * (2 * start[i + 1] + start[i + side + 1]) / 6)
 
-    The shape is tilted by a power of its own remaining mass, which keeps it positive and smooth.
+
+@kernel
+def _attach_tail(
+    x: Floats, ordinates: Floats, shape: Floats, edge: int, side: int, mass: float, price: float
+) -> None:
+    """Overwrite the ordinates beyond node `edge` with the shape, continuous there, of this mass and price.
+
+    With m the share of the shape's tail that lies further out, the shape is multiplied by
+    exp(a (1 - m^4)) / m^b, which keeps it positive and smooth. Damped Newton steps find a and b.
+    If the mass is NaN, a stays 0.
     """
     first, stop = (edge + 2, len(x) + 1) if side > 0 else (0, edge + 1)
-    if first == stop or (side < 0 and edge == 0):
-        return
-    widths, payoff, depth = integrals.widths(x), np.zeros(len(shape)), np.zeros(len(shape))
+    widths, room = integrals.widths(x), np.zeros((3, len(shape)))
+    payoff, ramp, depth = room[0], room[1], room[2]
     integrals.add_option(payoff, x, x[edge], float(side), 1.0)
-    beyond = 0.0
+    beyond, joint = 0.0, 0.5 * abs(x[edge + side] - x[edge])
     for k in range(stop - 1 if side > 0 else 0, edge + 1, -side):
         depth[k] = beyond + 0.5 * widths[k] * shape[k]
         beyond += widths[k] * shape[k]
-    beyond += 0.5 * widths[edge + 1] * shape[edge + 1]
     for k in range(first, stop):
-        depth[k] = math.log(beyond / depth[k]) if depth[k] > 0 else 0.0
+        share = max(depth[k] / (beyond + joint * shape[edge + 1]), 1e-200)
+        ramp[k], depth[k] = 1 - share**4 if mass > 0 else 0.0, -math.log(share)
 
-    scale, tilt = ordinates[edge + 1] / shape[edge + 1], 0.0
-    wanted = price - payoff[edge + 1] * ordinates[edge + 1]
-    for _ in range(20):  # Newton's method on the logarithm of the price, which is convex in the tilt
-        worth = slope = 0.0
+    mass, price = mass - joint * ordinates[edge + 1], price - payoff[edge + 1] * ordinates[edge + 1]
+    scale, a, b = ordinates[edge + 1] / shape[edge + 1], 0.0, 0.0
+    for _ in range(30):
+        held = held_a = held_b = worth = worth_a = worth_b = 0.0
         for k in range(first, stop):
-            ordinates[k] = scale * shape[k] * math.exp(max(tilt * depth[k], -200.0))
-            worth += payoff[k] * ordinates[k]
-            slope += payoff[k] * ordinates[k] * depth[k]
-        if not (wanted > 0 and slope > 0) or abs(worth / wanted - 1) < 1e-4:
+            ordinates[k] = scale * shape[k] * math.exp(min(max(a * ramp[k] + b * depth[k], -200.0), 200.0))
+            part, paid = widths[k] * ordinates[k], payoff[k] * ordinates[k]
+            held, held_a, held_b = held + part, held_a + part * ramp[k], held_b + part * depth[k]
+            worth, worth_a, worth_b = worth + paid, worth_a + paid * ramp[k], worth_b + paid * depth[k]
+        if not (price > 0 and worth > 0):
             return
-        tilt -= max(math.log(worth / wanted) * worth / slope, -0.4)
+        by_price, worth_a, worth_b = math.log(price / worth), worth_a / worth, worth_b / worth
+        by_mass, held_a, held_b = (
+            (math.log(mass / held), held_a / held, held_b / held) if mass > 0 else (0.0, 0.0, 0.0)
+        )
+        # Next to the floor, mass and price say the same thing, so a small penalty keeps a and b modest.
+        aa, bb = held_a**2 + worth_a**2 + STIFFNESS, held_b**2 + worth_b**2 + STIFFNESS
+        ab = held_a * held_b + worth_a * worth_b
+        to_a = held_a * by_mass + worth_a * by_price - STIFFNESS * a
+        to_b = held_b * by_mass + worth_b * by_price - STIFFNESS * b
+        step_a, step_b = (
+            (bb * to_a - ab * to_b) / (aa * bb - ab * ab),
+            (aa * to_b - ab * to_a) / (aa * bb - ab * ab),
+        )
+        size = max(abs(step_a), 3 * abs(step_b))
+        if not size > 1e-3:
+            return
+        a, b = a + step_a / max(size, 1.0), b + step_b / max(size, 1.0)

@@ -26,6 +26,7 @@ class SeriesStart:
     """The raw series of one process. Its prices can be negative in the wings."""
 
     __slots__ = ("_known", "_order", "_process")
+    leeway = 1.0
 
     def __init__(self, process: SabrForward, order: int) -> None:
         self._process, self._order = process, order

@@ -52,6 +52,8 @@ def check_applies(*, normal: bool, shifted_forward: float, kappa: float) -> None
 
 @dataclass(frozen=True, slots=True)
 class _HaganStart:
+    leeway: ClassVar[float] = 1.0
+
     process: SabrForward
     normal: bool
 

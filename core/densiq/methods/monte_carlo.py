@@ -68,6 +68,8 @@ def _automatic_steps(process: SabrForward) -> int:
 class SimulatedStart:
     """Simulated prices, smooth in the strike, with put equal to call at the forward."""
 
+    leeway: ClassVar[float] = 250.0
+
     process: SabrForward
     paths: int
     tally: Tally

@@ -1,6 +1,5 @@
 """Option prices at given strikes, with the vols and the error estimates that follow from them."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +9,8 @@ from densiq.base import bachelier, black
 from densiq.base.arrays import Floats
 from densiq.base.errors import Notice
 from densiq.base.jit import kernel
+from densiq.methods.monte_carlo import SimulatedStart
+from densiq.smiles.accuracy import Accuracy
 
 
 class Terms(NamedTuple):
@@ -33,11 +34,11 @@ class Prices:
         terms: Terms,
         strikes: Floats,
         time_value: Floats,
-        errors: Callable[[Floats, Floats], Floats],
+        accuracy: Accuracy | None,
         warnings: tuple[Notice, ...],
     ) -> None:
         self.strikes, self.time_value = strikes, time_value
-        self._terms, self._errors, self._warnings = terms, errors, warnings
+        self._terms, self._accuracy, self._warnings = terms, accuracy, warnings
 
     @property
     def call(self) -> Floats:
@@ -64,14 +65,25 @@ class Prices:
     @cached_property
     def error_estimate(self) -> Floats:
         """The estimated relative error in implied vol against the model's true law."""
-        errors = self._errors(self.strikes, self.time_value)
-        return relative_vol_errors(
-            self._terms.forward, self._terms.expiry, self.strikes, self.normal_vol, errors
-        )
+        if self._accuracy is None:
+            return np.full(len(self.strikes), np.nan)
+        estimates = self._accuracy.estimate(self.strikes, self.time_value, self.normal_vol)
+        estimates[np.isnan(self.normal_vol)] = np.nan
+        return estimates
+
+    @property
+    def standard_error(self) -> Floats | None:
+        """Of the discounted call or put, if the method is `MonteCarlo`."""
+        if self._accuracy is None or not isinstance(self._accuracy.start, SimulatedStart):
+            return None
+        return self._terms.discount_factor * self._accuracy.start.standard_error(self.strikes)
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        return self._warnings
+        """The smile's warnings, and one if an estimate exceeds the tolerance."""
+        if self._accuracy is None:
+            return self._warnings
+        return self._warnings + self._accuracy.warnings(self.strikes, self.time_value, self.error_estimate)
 
 
 @kernel
@@ -80,15 +92,3 @@ def _discounted(time_value: Floats, strikes: Floats, forward: float, side: float
     for i, strike in enumerate(strikes):
         prices[i] = factor * (time_value[i] + max(side * (forward - strike), 0.0))
     return prices
-
-
-@kernel
-def relative_vol_errors(
-    forward: float, expiry: float, strikes: Floats, vols: Floats, errors: Floats
-) -> Floats:
-    """Price errors over vega times vol."""
-    result = np.empty(len(strikes))
-    for i, strike in enumerate(strikes):
-        ratio = errors[i] / (vols[i] * bachelier.vega(forward, strike, vols[i], expiry))
-        result[i] = ratio if ratio < np.inf else np.nan
-    return result

@@ -17,8 +17,9 @@ from densiq.laws.draft import Draft
 from densiq.laws.law import Law
 from densiq.laws.projection import Projected
 from densiq.laws.start import Start
-from densiq.methods.auto import Method
+from densiq.methods.auto import Settled
 from densiq.models.sabr import Sabr, SabrForward
+from densiq.smiles.accuracy import Accuracy
 from densiq.smiles.prices import Prices, Terms
 
 
@@ -50,8 +51,9 @@ class Solution:
     _start: Start
     _lay_out: Callable[[], Draft]
     _projected: Projected | None
+    _accuracy: Accuracy | None
     process: SabrForward | None
-    method: Method | None
+    method: Settled | None
     fit: Fit | None
     missed: Floats
     warnings: tuple[Notice, ...]
@@ -74,7 +76,7 @@ class Solution:
     def prices(self, strikes: ArrayLike) -> Prices:
         strikes = checks.vector("strikes", strikes)
         source = self._start if self._projected is None else self._projected.law
-        return Prices(self._terms, strikes, source.time_value(strikes), self._errors, self.warnings)
+        return Prices(self._terms, strikes, source.time_value(strikes), self._accuracy, self.warnings)
 
     def density(self) -> Density:
         draft = self._draft
@@ -104,7 +106,3 @@ class Solution:
     @cached_property
     def _draft(self) -> Draft:
         return self._lay_out()
-
-    def _errors(self, strikes: Floats, values: Floats) -> Floats:
-        raw, errors = self._start.time_value_and_error(strikes)
-        return np.where(errors > 0, errors + np.abs(values - raw), np.nan)

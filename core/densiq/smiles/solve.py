@@ -14,6 +14,9 @@ from densiq.laws.options import Projection
 from densiq.laws.projection import Projected, project
 from densiq.laws.repricing import Bands
 from densiq.laws.tabulated import Tabulated, TabulatedStart
+from densiq.methods.auto import Auto
+from densiq.methods.pde import TOLERANCE, Pde
+from densiq.smiles.accuracy import Accuracy
 from densiq.smiles.calibrate import complete
 from densiq.smiles.prices import Terms
 from densiq.smiles.shift import choose_shift, sufficient_shift
@@ -33,13 +36,12 @@ def solve(smile: Smile) -> Solution:
     """Calibrate the smile if it has quotes, build its starting law, and project that if `improve` is on."""
     if smile.start is not None:
         return _solve_tabulated(smile, smile.start)
-    process, method, fit, warnings = complete(smile)
+    process, method, start, fit, warnings = complete(smile)
     terms = Terms(process.forward, process.expiry, process.shift, float(smile.discount_factor))
-    start = method.start(process)
+    tolerance = smile.method.tolerance if isinstance(smile.method, Auto | Pde) else TOLERANCE
     if not smile.improve:
-        return Solution(
-            terms, start, partial(raw_draft, process, start), None, process, method, fit, _NONE, warnings
-        )
+        lay_out, accuracy = partial(raw_draft, process, start), Accuracy(process, method, start, tolerance)
+        return Solution(terms, start, lay_out, None, accuracy, process, method, fit, _NONE, warnings)
 
     options, targets = _options(smile, process.floor), _targets(smile, terms, process.floor)
     draft = sabr_draft(process, start, options, None if targets is None else targets.strikes)
@@ -47,7 +49,8 @@ def solve(smile: Smile) -> Solution:
     if draft.trusted is None:
         notices += (_UNTRUSTED,)
     warnings += tuple(notice for notice in notices if notice not in warnings) if notices else ()
-    return Solution(terms, start, lambda: draft, projected, process, method, fit, missed, warnings)
+    accuracy = Accuracy(process, method, start, tolerance, draft.trusted, targets is not None)
+    return Solution(terms, start, lambda: draft, projected, accuracy, process, method, fit, missed, warnings)
 
 
 def _solve_tabulated(smile: Smile, start: Tabulated) -> Solution:
@@ -59,13 +62,13 @@ def _solve_tabulated(smile: Smile, start: Tabulated) -> Solution:
     raw = TabulatedStart(start, terms.forward)
     if not smile.improve:
         draft = tabulated_draft(start, terms.forward, -math.inf, _AUTOMATIC, None)
-        return Solution(terms, raw, lambda: draft, None, None, None, None, _NONE, warnings)
+        return Solution(terms, raw, lambda: draft, None, None, None, None, None, _NONE, warnings)
     options, targets = _options(smile, floor), _targets(smile, terms, floor)
     draft = tabulated_draft(
         start, terms.forward, floor, options, None if targets is None else targets.strikes
     )
     projected, missed, notices = _project(draft, options, targets, floor)
-    return Solution(terms, raw, lambda: draft, projected, None, None, None, missed, warnings + notices)
+    return Solution(terms, raw, lambda: draft, projected, None, None, None, None, missed, warnings + notices)
 
 
 def _options(smile: Smile, floor: float) -> Projection:
@@ -97,7 +100,7 @@ def _project(
     missed, warnings = targets.strikes[projected.missed], targets.warnings + projected.warnings
     if len(missed):
         detail = (
-            f"No arbitrage-free law reprices every quote. The least change moves those at {listing(missed)}. "
+            f"No arbitrage-free law reprices every quote. The least change moves those {listing(missed)}. "
             "If they are only noisy, give quotes.tolerance or bid and ask."
         )
         warnings += (Notice("quotes_missed", detail),)

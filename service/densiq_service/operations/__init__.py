@@ -1,11 +1,13 @@
 """What the service can do, without HTTP: one table that the routes, the spec and the warm-up share."""
 
-from densiq_service.operations import credit, smiles
+from densiq_service.operations import credit, products, smiles, surfaces
 from densiq_service.operations.operation import Operation, encode
 
 __all__ = ["OPERATIONS", "Operation", "encode"]
 
 OPERATIONS: tuple[Operation, ...] = (
     *smiles.OPERATIONS,
+    *products.OPERATIONS,
+    *surfaces.OPERATIONS,
     *credit.OPERATIONS,
 )

@@ -29,6 +29,7 @@ def price(request: PriceRequest) -> Document:
         "black_vol": prices.black_vol,
         "normal_vol": prices.normal_vol,
         "error_estimate": prices.error_estimate,
+        "standard_error": prices.standard_error,
         **evidence(request, solution),
         "warnings": prices.warnings,
     }

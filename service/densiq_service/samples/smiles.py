@@ -46,6 +46,13 @@ PRICES: Samples = {
     },
     "raw_hagan": {**SMILE, "model": MODEL, "method": _HAGAN, "improve": False, "strikes": STRIKES},
     "mean_reverting_vol": {**SMILE, "model": {**MODEL, "kappa": 0.5, "theta": 0.03}, "strikes": STRIKES},
+    "short_dated": {**SMILE, "expiry": 0.1, "model": MODEL, "strikes": [0.028, 0.03, 0.04]},
+    "cross_check": {
+        **SMILE,
+        "model": MODEL,
+        "method": {"type": "monte_carlo", "paths": 10_000},
+        "strikes": STRIKES,
+    },
     "negative_rates": {
         "forward": -0.002,
         "expiry": 2,

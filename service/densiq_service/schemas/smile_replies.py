@@ -76,8 +76,10 @@ class PriceReply(LawReply):
     black_vol: NumbersOrNulls = Field(description="The lognormal vol of the shifted forward.")
     normal_vol: NumbersOrNulls = Field(description="The Bachelier vol.")
     error_estimate: NumbersOrNulls = Field(
-        description="The estimated relative error in implied vol against the model's true law."
+        description="The estimated relative error in implied vol against the model's true law. "
+        "With quotes, that of the model's law before it is bent to reprice them."
     )
+    standard_error: NumbersOrNulls | None = Field(description="Of each price; only from `monte_carlo`.")
 
 
 class DensityReply(LawReply):

@@ -47,7 +47,7 @@ class Quotes(Input):
 
 
 class Auto(Input):
-    """Let the service choose the method."""
+    """The cheapest method that meets the tolerance: the expansion, or else the PDE."""
 
     engine_type = densiq.Auto
 
@@ -75,7 +75,28 @@ class Hagan(Input):
     )
 
 
-Method = Annotated[Auto | Expansion | Hagan, Field(discriminator="type")]
+class Pde(Input):
+    """The model's true law, by finite differences."""
+
+    engine_type = densiq.Pde
+
+    type: Literal["pde"]
+    tolerance: float = Field(1e-3, description="The relative error in implied vol that the grid follows.")
+    level: int | None = Field(None, description="Fixes the grid, from 1 to 6, so that bumps are smooth.")
+
+
+class MonteCarlo(Input):
+    """Seeded simulation, as a cross-check. Quotes are calibrated by the PDE."""
+
+    engine_type = densiq.MonteCarlo
+
+    type: Literal["monte_carlo"]
+    paths: int = Field(100_000, description="The number of paths.")
+    steps: int | None = Field(None, description="Time steps to expiry. Left out: enough for the model.")
+    seed: int = Field(0, description="The same seed gives the same numbers.")
+
+
+Method = Annotated[Auto | Expansion | Hagan | Pde | MonteCarlo, Field(discriminator="type")]
 
 
 class Tabulated(Input):

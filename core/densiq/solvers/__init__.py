@@ -1,0 +1,1 @@
+"""Model in, law out, by finite differences."""
