@@ -16,9 +16,7 @@ from densiq.models.formula import Formula, Operation, parts
 # Enough points to repay the decoding of an instruction, and a whole number of vector registers.
 WIDTH = 16
 
-_MULTIPLY, _DIVIDE, _POWER, _EXP, _LOG = map(
-    int, (Operation.DOT, Operation.DIVIDE, Operation.POWER, Operation.EXP, Operation.LOG)
-)
+_MULTIPLY, _DIVIDE, _POWER, _EXP, _LOG, _MAX, _STEP = range(Operation.DOT, len(Operation))
 _ADD_PRODUCT = len(Operation)
 
 
@@ -112,4 +110,8 @@ def _apply(operation: int, left: float, right: float) -> float:
         return left / right
     if operation == _POWER:
         return math.sqrt(left) if right == 0.5 else math.pow(left, right)
+    if operation == _MAX:
+        return right if left < right or math.isnan(right) else left
+    if operation == _STEP:
+        return 1.0 if left >= 0 else 0.0 if left < 0 else left
     return math.exp(left) if operation == _EXP else math.log(left)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 import threading
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from weakref import WeakValueDictionary
@@ -23,6 +23,8 @@ class Operation(IntEnum):
     POWER = 4
     EXP = 5
     LOG = 6
+    MAX = 7
+    STEP = 8
 
 
 @dataclass(frozen=True, slots=True, weakref_slot=True, eq=False, repr=False)
@@ -130,6 +132,19 @@ def sqrt(argument: Formula | float) -> Formula:
     return as_formula(argument) ** 0.5
 
 
+def maximum(first: Formula | float, second: Formula | float) -> Formula:
+    return _node(Operation.MAX, (as_formula(first), as_formula(second)))
+
+
+def minimum(first: Formula | float, second: Formula | float) -> Formula:
+    return -maximum(-as_formula(first), -as_formula(second))
+
+
+def step(argument: Formula | float) -> Formula:
+    """1 where the argument is zero or positive, and 0 elsewhere."""
+    return _node(Operation.STEP, (as_formula(argument),))
+
+
 def dot(pairs: Iterable[tuple[Formula, Formula]]) -> Formula:
     """A sum of products, with its zeros dropped and its numbers combined."""
     factors: list[Formula] = []
@@ -162,6 +177,24 @@ def parts(formulas: Iterable[Formula], known: Container[Formula] = ()) -> list[F
 
 def names_in(formula: Formula) -> set[str]:
     return {node.name for node in parts([formula]) if node.operation is Operation.SYMBOL}
+
+
+def is_smooth(formula: Formula) -> bool:
+    """Whether it is free of max, min and step."""
+    return not any(node.operation in (Operation.MAX, Operation.STEP) for node in parts([formula]))
+
+
+def substitute(formula: Formula, replacements: Mapping[Formula, Formula]) -> Formula:
+    rebuilt = dict(replacements)
+    for node in parts([formula], replacements):
+        operands = tuple(rebuilt[operand] for operand in node.operands)
+        if operands == node.operands:
+            rebuilt[node] = node
+        elif node.operation is Operation.DOT:
+            rebuilt[node] = dot(zip(operands[::2], operands[1::2], strict=True))
+        else:
+            rebuilt[node] = _node(node.operation, operands)
+    return rebuilt[formula]
 
 
 def gross_square(formula: Formula) -> Formula:
@@ -203,5 +236,9 @@ class Derivative:
                 return dot([(last * first ** (last - 1), slopes[0]), (node * log(first), slopes[1])])
             case Operation.EXP:
                 return node * slopes[0]
-            case _:
+            case Operation.LOG:
                 return slopes[0] / first
+            case Operation.MAX:
+                return slopes[1] + step(first - last) * (slopes[0] - slopes[1])
+            case _:  # a step has no slope, but for its jump
+                return ZERO

@@ -1,37 +1,20 @@
 """Euler's scheme for any diffusion, as a tape that one compiled kernel runs over blocks of paths."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from densiq.base import checks
 from densiq.base.arrays import Floats, Ints
 from densiq.base.jit import kernel
 from densiq.expansion import tape
 from densiq.expansion.tape import WIDTH
-from densiq.models.diffusion import Diffusion
+from densiq.models.diffusion import Diffusion, Floor
 from densiq.models.formula import EPSILON, TIME, ZERO, Formula, as_formula, dot, symbol
 
 _STEP = symbol("time step")
 # An eigenvalue of a correlation matrix below this is a rounded zero.
 _NULL = 1e-12
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Floor:
-    """The least value of a state.
-
-    An absorbed state stays there, once a step or the Brownian bridge across it has touched the floor.
-    Otherwise the state may dip below it, and every formula reads the floor instead ("full truncation").
-    """
-
-    level: float = 0.0
-    absorbing: bool = False
-
-    def __post_init__(self) -> None:
-        checks.finite("level", self.level)
 
 
 class Program(NamedTuple):

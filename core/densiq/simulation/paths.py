@@ -12,10 +12,10 @@ from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
 from densiq.base.jit import kernel
 from densiq.expansion.tape import WIDTH
-from densiq.models.diffusion import Diffusion
+from densiq.models.diffusion import Diffusion, Floor
 from densiq.models.formula import Formula, as_formula
 from densiq.simulation import euler, limits
-from densiq.simulation.euler import Floor, Scheme
+from densiq.simulation.euler import Scheme
 
 # A block holds at most this many pairs. It holds fewer where a step would otherwise take more than about
 # a millisecond, or its observations more than 64 MB.
