@@ -176,9 +176,8 @@ class Diffusion:
             if (second, first) in self.correlations:
                 raise InputError("correlations", f"must pair two different noises once, got {first, second}")
             matrix[noises[first], noises[second]] = matrix[noises[second], noises[first]] = value
-        if self.correlations and (least := np.linalg.eigvalsh(matrix)[0]) < -_EIGENVALUE_ROUNDING * len(
-            matrix
-        ):
+        least = np.linalg.eigvalsh(matrix)[0] if self.correlations else 1.0
+        if least < -_EIGENVALUE_ROUNDING * len(matrix):
             rule = f"must form a positive semidefinite matrix, got one with the eigenvalue {least:.3g}"
             raise InputError("correlations", rule)
         return matrix

@@ -1,0 +1,1 @@
+"""Models by name. Each is one short file that writes its dynamics as a `Diffusion`."""

@@ -1,0 +1,34 @@
+"""Prices with a carry and a local vol of S^beta, which several models share."""
+
+from densiq.base import checks
+from densiq.models.diffusion import Floor
+from densiq.models.formula import Formula, symbol
+from densiq.models.named import model
+from densiq.models.named.model import PerAsset, PerAssetParameter
+
+
+class Assets:
+    """Their part of a diffusion. `powers` holds each S^beta."""
+
+    def __init__(self, spot: PerAsset, beta: PerAsset, dividend: PerAssetParameter, rate: float) -> None:
+        spots = model.spots("spot", spot)
+        count = len(spots)
+        betas = model.numbers("beta", beta, count, 0, 1)
+        checks.each("spot", spots, (spots > 0) | (betas == 0), "must be positive unless beta is 0")
+        self.state: dict[str, float] = model.named(count, S=spots.tolist())
+        self.symbols = tuple(map(symbol, self.state))
+        self.positive = bool(betas.all())
+        dividends = model.per_asset("dividend", dividend, count)
+        self.parameters = {"rate": rate} | model.named(count, dividend=dividends, beta=betas.tolist())
+        self.drift: dict[str, Formula] = {}
+        self.powers: list[Formula] = []
+        self.floors: dict[str, Floor] = {}
+        names = zip(model.numbered("dividend", count), model.numbered("beta", count), strict=True)
+        for asset, value, paid, (dividend_name, beta_name) in zip(
+            self.symbols, betas, dividends, names, strict=True
+        ):
+            if rate or paid:
+                self.drift[asset.name] = (symbol("rate") - symbol(dividend_name)) * asset
+            self.powers.append(asset ** (float(value) if value in (0, 0.5, 1) else symbol(beta_name)))
+            if 0 < value < 1:
+                self.floors[asset.name] = Floor(absorbing=True)

@@ -1,0 +1,56 @@
+"""Black-Scholes and constant elasticity of variance, for one asset or several."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from densiq.models.diffusion import Diffusion
+from densiq.models.formula import symbol
+from densiq.models.named import model
+from densiq.models.named.assets import Assets
+from densiq.models.named.model import Market, Model, PerAsset, PerAssetParameter
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class BlackScholes(Model):
+    """dS = (rate - dividend) S dt + vol S dW. A list of spots makes the assets S1, S2..."""
+
+    spot: PerAsset
+    vol: PerAssetParameter
+    dividend: PerAssetParameter = 0.0
+    correlation: ArrayLike = 0.0
+
+    def market(self, rate: float) -> Market:
+        return _market(self, 1.0, rate)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Cev(Model):
+    """dS = (rate - dividend) S dt + vol S^beta dW, absorbed at zero when 0 < beta < 1."""
+
+    spot: PerAsset
+    vol: PerAssetParameter
+    beta: PerAsset
+    dividend: PerAssetParameter = 0.0
+    correlation: ArrayLike = 0.0
+
+    def market(self, rate: float) -> Market:
+        return _market(self, self.beta, rate)
+
+
+def _market(given: BlackScholes | Cev, beta: PerAsset, rate: float) -> Market:
+    assets = Assets(given.spot, beta, given.dividend, rate)
+    count = len(assets.state)
+    vols, noises = map(symbol, model.numbered("vol", count)), model.numbered("W", count)
+    diffusion = Diffusion(
+        state=assets.state,
+        parameters=assets.parameters | model.named(count, vol=model.per_asset("vol", given.vol, count, 0)),
+        drift=assets.drift,
+        volatility={
+            name: {noise: vol * power}
+            for name, noise, vol, power in zip(assets.state, noises, vols, assets.powers, strict=True)
+        },
+        correlations=model.pairs(noises, model.square("correlation", given.correlation, count)),
+        floors=assets.floors,
+    )
+    return Market(diffusion, assets.symbols, assets.positive)

@@ -1,0 +1,51 @@
+"""Heston's model."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+from densiq.base import checks
+from densiq.models.diffusion import Diffusion, Floor
+from densiq.models.formula import sqrt, symbols
+from densiq.models.named.assets import Assets
+from densiq.models.named.model import Market, Model, per_asset
+from densiq.models.piecewise import Parameter
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Heston(Model):
+    """dS = (rate - dividend) S dt + sqrt(v) S dW,   dv = kappa (theta - v) dt + nu sqrt(v) dZ.
+
+    v starts at `variance`. Vega is to its square root.
+    """
+
+    vol_field: ClassVar[str] = "variance"
+
+    spot: float
+    variance: float
+    kappa: Parameter
+    theta: Parameter
+    nu: Parameter
+    rho: float
+    dividend: Parameter = 0.0
+
+    def market(self, rate: float) -> Market:
+        checks.positive("variance", self.variance)
+        checks.between("rho", self.rho, -1, 1)
+        asset = Assets(self.spot, 1.0, self.dividend, rate)
+        price, variance, kappa, theta, nu = symbols("S v kappa theta nu")
+        own = {name: per_asset(name, getattr(self, name), 1, 0)[0] for name in ("kappa", "theta", "nu")}
+        diffusion = Diffusion(
+            state=asset.state | {"v": self.variance},
+            parameters=asset.parameters | own,
+            drift=asset.drift | {"v": kappa * (theta - variance)},
+            volatility={"S": {"W": sqrt(variance) * price}, "v": {"Z": nu * sqrt(variance)}},
+            correlations={("W", "Z"): self.rho},
+            floors={"v": Floor()},
+        )
+        return Market(diffusion, asset.symbols, True)
+
+    def bumped(self, greek: str, share: float) -> tuple[Self, float] | None:
+        if greek == "delta":
+            return Model.bumped(self, greek, share)
+        return replace(self, variance=self.variance * (1 + share) ** 2), share * math.sqrt(self.variance)

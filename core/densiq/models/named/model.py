@@ -1,0 +1,144 @@
+"""What a product asks of a model, and the pieces from which models of several assets are built."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from densiq.base import checks
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError
+from densiq.models.diffusion import Diffusion
+from densiq.models.formula import Formula
+from densiq.models.piecewise import Parameter, Piecewise
+
+if TYPE_CHECKING:
+    from dataclasses import Field
+
+MAX_ASSETS = 500
+
+# One value for all assets, or one for each.
+PerAsset = float | Sequence[float] | Floats
+PerAssetParameter = Parameter | Sequence[Parameter]
+Correlations = dict[tuple[str, str], float]
+
+
+class Market(NamedTuple):
+    """A model's dynamics. `assets` are what a basket holds, and `positive` says that they stay so."""
+
+    diffusion: Diffusion
+    assets: tuple[Formula, ...]
+    positive: bool
+
+
+class Model:
+    """A frozen dataclass. Delta and vega move the fields named `spot_field` and `vol_field`."""
+
+    __slots__ = ()
+    __dataclass_fields__: ClassVar[dict[str, "Field[Any]"]]
+    spot_field: ClassVar[str] = "spot"
+    vol_field: ClassVar[str] = "vol"
+
+    def market(self, rate: float) -> Market:
+        """The dynamics under the measure that discounts at `rate`."""
+        raise NotImplementedError
+
+    def bumped(self, greek: str, share: float) -> tuple[Self, float] | None:
+        """The model with every spot ("delta") or vol ("vega") moved by one amount, and that amount."""
+        field = self.spot_field if greek == "delta" else self.vol_field
+        values = getattr(self, field)
+        amount = share * size_of([values] if isinstance(values, float | int | Piecewise) else values)
+        return replace(self, **{field: moved(values, amount)}), amount
+
+
+def size_of(values: Sequence[Parameter]) -> float:
+    """The smallest magnitude that is not zero, so that a bump changes no sign."""
+    flat = np.abs(np.concatenate([v.values if isinstance(v, Piecewise) else [v] for v in values]))
+    return float(flat[flat > 0].min()) if flat.any() else 0.01
+
+
+def moved(values: Any, amount: float) -> Any:
+    if isinstance(values, Piecewise):
+        return Piecewise(times=values.times, values=values.values + amount)
+    return values + amount if isinstance(values, float | int) else [moved(each, amount) for each in values]
+
+
+def spots(field: str, values: PerAsset) -> Floats:
+    found = checks.vector(field, values)
+    if not 1 <= len(found) <= MAX_ASSETS:
+        raise InputError(field, f"must hold from 1 to {MAX_ASSETS} values, got {len(found)}")
+    return found
+
+
+def per_asset(
+    field: str, values: PerAssetParameter | Floats, count: int, low: float = -np.inf, high: float = np.inf
+) -> list[Parameter]:
+    """One parameter for each asset, all of whose values lie between `low` and `high`."""
+    single = isinstance(values, float | int | Piecewise)
+    entries: list[Parameter] = (
+        [values] * count if isinstance(values, float | int | Piecewise) else list(values)
+    )
+    if len(entries) != count:
+        raise InputError(field, f"must be one value or a list of {count}, got {len(entries)}")
+    for index, entry in enumerate(entries):
+        for value in entry.values if isinstance(entry, Piecewise) else (entry,):
+            if not (low <= value <= high and np.isfinite(value)):
+                name = field if single else f"{field}.{index}"
+                checks.finite(name, value)
+                checks.between(name, value, low, high)
+    return entries
+
+
+def numbers(field: str, values: PerAsset, count: int, low: float = -np.inf, high: float = np.inf) -> Floats:
+    """As `per_asset`, for what cannot change with time."""
+    return checks.vector(field, np.array(per_asset(field, values, count, low, high)))
+
+
+def numbered(letter: str, count: int) -> list[str]:
+    """S for one asset, and S1, S2... for several."""
+    return [letter] if count == 1 else [f"{letter}{index + 1}" for index in range(count)]
+
+
+def named(count: int, **columns: Sequence[Parameter] | Floats) -> dict[str, Any]:
+    """Numbered parameters or states: named(2, vol=[0.1, 0.2]) is {"vol1": 0.1, "vol2": 0.2}."""
+    return {
+        name: value
+        for letter, column in columns.items()
+        for name, value in zip(numbered(letter, count), column, strict=True)
+    }
+
+
+def square(field: str, values: ArrayLike, count: int, diagonal: ArrayLike | None = None) -> Floats:
+    """Correlations from one number or a matrix. Without a `diagonal`, it is symmetric with ones there."""
+    try:
+        matrix = np.array(np.broadcast_to(np.array(values, np.float64), (count, count)))
+    except ValueError:
+        raise InputError(field, f"must be one number or a {count} by {count} matrix") from None
+    if not (np.abs(matrix) <= 1).all():
+        raise InputError(field, f"must lie between -1 and 1, got {matrix.flat[np.abs(matrix).argmax()]}")
+    if np.ndim(values) == 0:
+        np.fill_diagonal(matrix, 1.0 if diagonal is None else diagonal)
+    elif np.ndim(values) == 1 or (diagonal is None and (matrix != matrix.T).any()):
+        raise InputError(field, f"must be one number or a symmetric {count} by {count} matrix")
+    elif diagonal is None and (matrix.diagonal() != 1).any():
+        raise InputError(field, f"must have ones on its diagonal, got {matrix.diagonal().min()}")
+    return matrix
+
+
+def pairs(noises: Sequence[str], matrix: Floats) -> Correlations:
+    rows = matrix.tolist()
+    return {
+        (noises[i], noises[j]): rows[i][j]
+        for i, j in itertools.combinations(range(len(noises)), 2)
+        if rows[i][j]
+    }
+
+
+def stochastic_vol_pairs(prices: Floats, vols: Floats, cross: Floats) -> Correlations:
+    """Of the noises W (prices) and Z (vols), where cross[i, j] is that of Wi and Zj."""
+    return pairs(
+        numbered("W", len(cross)) + numbered("Z", len(cross)), np.block([[prices, cross], [cross.T, vols]])
+    )

@@ -1,0 +1,82 @@
+"""A model that the user writes out as text."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from densiq.base import checks
+from densiq.base.errors import InputError
+from densiq.models.diffusion import Diffusion, Floor
+from densiq.models.formula import Formula, symbol
+from densiq.models.named.model import Market, Model, moved, size_of
+from densiq.models.parser import check_name, parse
+from densiq.models.piecewise import Parameter
+
+MAX_STATES, MAX_NOISES, MAX_PARAMETERS = 500, 500, 5000
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Sde(Model):
+    """dX = drift[X] dt + the sum over noises W of diffusion[X][W] dW, in the states, parameters and t.
+
+    The drifts are used as they stand: `rate` only discounts. Delta moves the states or parameters named
+    in `spots`, by default the first state, and vega those in `vols`.
+    """
+
+    state: Mapping[str, float]
+    diffusion: Mapping[str, Mapping[str, str | float]]
+    drift: Mapping[str, str | float] = field(default_factory=dict)
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    floors: Mapping[str, Floor] = field(default_factory=dict)
+    spots: Sequence[str] | None = None
+    vols: Sequence[str] = ()
+
+    def market(self, rate: float) -> Market:
+        noises = {noise for row in self.diffusion.values() for noise in row}
+        groups = (
+            ("state", self.state, MAX_STATES),
+            ("parameters", self.parameters, MAX_PARAMETERS),
+            ("diffusion", noises, MAX_NOISES),
+        )
+        for group, names, most in groups:
+            if len(names) > most:
+                raise InputError(group, f"must hold at most {most} names, got {len(names)}")
+            for name in names:
+                check_name(group, name)
+        known = {name: symbol(name) for name in (*self.state, *self.parameters)}
+        for group, names in (("drift", self.drift), ("diffusion", self.diffusion)):
+            for name in names:
+                checks.one_of(group, name, self.state)
+        for group, names in (("spots", self.spots or ()), ("vols", self.vols)):
+            for index, name in enumerate(names):
+                checks.one_of(f"{group}.{index}", name, known)
+
+        def read(place: str, text: str | float) -> Formula | float:
+            return parse(text, field=place, names=known) if isinstance(text, str) else text
+
+        diffusion = Diffusion(
+            state=self.state,
+            parameters=self.parameters,
+            drift={name: read(f"drift.{name}", text) for name, text in self.drift.items()},
+            volatility={
+                name: {noise: read(f"diffusion.{name}.{noise}", text) for noise, text in row.items()}
+                for name, row in self.diffusion.items()
+            },
+            correlations=self.correlations,
+            floors=self.floors,
+        )
+        return Market(diffusion, tuple(map(symbol, self._moved_by("delta"))), False)
+
+    def bumped(self, greek: str, share: float) -> tuple[Self, float] | None:
+        if not (names := self._moved_by(greek)):
+            return None
+        amount = share * size_of([{**self.state, **self.parameters}[name] for name in names])
+        state, parameters = (
+            {name: moved(value, amount) if name in names else value for name, value in group.items()}
+            for group in (self.state, self.parameters)
+        )
+        return replace(self, state=state, parameters=parameters), amount
+
+    def _moved_by(self, greek: str) -> Sequence[str]:
+        return self.vols if greek == "vega" else self.spots or list(self.state)[:1]

@@ -1,0 +1,19 @@
+"""The one form to which every product on every model is reduced."""
+
+from typing import NamedTuple
+
+from densiq.models.diffusion import Diffusion
+from densiq.models.formula import Formula
+
+
+class Claim(NamedTuple):
+    """A call is worth `scale` times the mean of (underlying - strike)+ at `expiry`.
+
+    `positive` says that the underlying is known to stay at or above zero.
+    """
+
+    diffusion: Diffusion
+    underlying: Formula
+    expiry: float
+    scale: float
+    positive: bool

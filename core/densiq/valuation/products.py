@@ -1,0 +1,222 @@
+"""Calls and puts on something that is observed at expiry. Each product turns a model into a `Claim`.
+
+An underlying is a formula in the model's states and parameters. Left out, it is the model's one asset.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from densiq.base import checks
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError, within
+from densiq.models.formula import Formula, as_formula, dot, is_smooth, maximum, minimum, names_in, symbol
+from densiq.models.named import tenor
+from densiq.models.named.cross_currency import CrossCurrencyLibor
+from densiq.models.named.model import Market, Model
+from densiq.models.named.sabr_libor import SabrLibor
+from densiq.models.parser import parse
+from densiq.models.piecewise import Piecewise
+from densiq.valuation import averaging
+from densiq.valuation.claim import Claim
+
+MAX_EXPIRY, MAX_FIXINGS = 150.0, 5000
+MAX_DISCOUNTING = 50.0  # of rate times expiry: more is a rate in percent
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Product:
+    expiry: float
+    strikes: ArrayLike
+
+    def __post_init__(self) -> None:
+        checks.positive("expiry", self.expiry)
+        checks.between("expiry", self.expiry, 0, MAX_EXPIRY)
+        object.__setattr__(self, "strikes", checks.vector("strikes", self.strikes))
+
+    def claim(self, model: Model, rate: float) -> Claim:
+        """Errors name their field under `model` or `product`."""
+        checks.between("rate", rate, -MAX_DISCOUNTING / self.expiry, MAX_DISCOUNTING / self.expiry)
+        with within("model"):
+            market = model.market(float(rate))
+        with within("product"):
+            market = self.observe(market)
+        return self._claim(market, math.exp(-rate * self.expiry))
+
+    def observe(self, market: Market) -> Market:
+        """The market whose one asset is this product's underlying."""
+        raise NotImplementedError
+
+    def _claim(self, market: Market, scale: float) -> Claim:
+        return Claim(market.diffusion, market.assets[0], float(self.expiry), scale, market.positive)
+
+
+def read(market: Market, field: str, text: str | None) -> Market:
+    """The market whose one asset is the formula `text`."""
+    if text is None:
+        if len(market.assets) > 1:
+            raise InputError(field, f"is required, since the model has {len(market.assets)} assets")
+        return market
+    diffusion = market.diffusion
+    names = {name: symbol(name) for name in (*diffusion.state, *diffusion.parameters)}
+    formula = parse(text, field=field, names=names, kinks=True)
+    return Market(diffusion, (formula,), market.positive and formula in market.assets)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class European(Product):
+    underlying: str | None = None
+
+    def observe(self, market: Market) -> Market:
+        return read(market, "underlying", self.underlying)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Average(Product):
+    """On the mean of the underlying at `fixings`, or else over all times from `start` to expiry."""
+
+    underlying: str | None = None
+    fixings: ArrayLike | None = None
+    start: float = 0.0
+
+    def observe(self, market: Market) -> Market:
+        diffusion, (underlying,), positive = read(market, "underlying", self.underlying)
+        if not is_smooth(underlying):
+            raise InputError("underlying", f"must be smooth to be averaged, got {self.underlying!r:.60}")
+        if self.fixings is None:
+            if not 0 <= self.start < self.expiry:
+                raise InputError("start", f"must be at least 0 and before the expiry, got {self.start}")
+            diffusion, average = averaging.continuous(diffusion, underlying, self.start, self.expiry)
+        else:
+            if any(isinstance(diffusion.parameters.get(name), Piecewise) for name in names_in(underlying)):
+                raise InputError("underlying", "must not jump with a piecewise parameter when it has fixings")
+            diffusion, average = averaging.discrete(
+                diffusion, underlying, self._checked_fixings(self.fixings)
+            )
+        return self._from_average(Market(diffusion, (average,), positive), underlying)
+
+    def _from_average(self, market: Market, underlying: Formula) -> Market:
+        return market
+
+    def _checked_fixings(self, given: ArrayLike) -> Floats:
+        fixings = checks.vector("fixings", given)
+        if not 1 <= len(fixings) <= MAX_FIXINGS:
+            raise InputError("fixings", f"must hold from 1 to {MAX_FIXINGS} dates, got {len(fixings)}")
+        if self.start:
+            raise InputError("start", f"is for a continuous average, got {self.start} beside fixings")
+        checks.each(
+            "fixings", fixings, (fixings >= 0) & (fixings <= self.expiry), "must lie from 0 to the expiry"
+        )
+        checks.increasing("fixings", fixings)
+        return fixings
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class AverageStrike(Average):
+    """On the underlying at expiry less its average. The usual contract has the strike 0."""
+
+    strikes: ArrayLike = (0.0,)
+
+    def _from_average(self, market: Market, underlying: Formula) -> Market:
+        return Market(market.diffusion, (underlying - market.assets[0],), False)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class _OnSeveral(Product):
+    underlyings: Sequence[str] | None = None
+
+    def _assets(self, market: Market) -> tuple[list[Formula], bool]:
+        if self.underlyings is None:
+            return list(market.assets), market.positive
+        if not self.underlyings:
+            raise InputError("underlyings", "must hold at least one formula, got none")
+        found = [read(market, f"underlyings.{index}", text) for index, text in enumerate(self.underlyings)]
+        return [each.assets[0] for each in found], all(each.positive for each in found)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Basket(_OnSeveral):
+    """On a weighted sum of the underlyings, by default the model's assets, each with weight 1."""
+
+    weights: ArrayLike | None = None
+
+    def observe(self, market: Market) -> Market:
+        assets, positive = self._assets(market)
+        weights = np.ones(len(assets)) if self.weights is None else checks.vector("weights", self.weights)
+        checks.same_length("weights", weights, "underlyings", assets)
+        total = dot(zip(map(as_formula, weights.tolist()), assets, strict=True))
+        return Market(market.diffusion, (total,), positive and bool((weights >= 0).all()))
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Spread(_OnSeveral):
+    """On the first of two underlyings less the second."""
+
+    def observe(self, market: Market) -> Market:
+        assets, _ = self._assets(market)
+        if len(assets) != 2:
+            raise InputError("underlyings", f"must be two for a spread, got {len(assets)}")
+        return Market(market.diffusion, (assets[0] - assets[1],), False)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class BestOf(_OnSeveral):
+    def observe(self, market: Market) -> Market:
+        assets, positive = self._assets(market)
+        return Market(market.diffusion, (reduce(maximum, assets),), positive)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class WorstOf(_OnSeveral):
+    def observe(self, market: Market) -> Market:
+        assets, positive = self._assets(market)
+        return Market(market.diffusion, (reduce(minimum, assets),), positive)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Swaption(Product):
+    """Payers are the calls, and receivers the puts, for a notional of 1.
+
+    The swap runs between two of the model's times: by default from the first on or after expiry to the last.
+    """
+
+    start: float | None = None
+    end: float | None = None
+
+    def claim(self, model: Model, rate: float) -> Claim:
+        if not isinstance(model, SabrLibor):
+            raise InputError("model.type", "must be 'sabr_libor' for a swaption")
+        dates = _dates(model, rate)
+        first, stop = int(dates.searchsorted(self.expiry - 1e-9)), len(dates) - 1
+        first = first if self.start is None else tenor.position("product.start", dates, self.start)
+        stop = stop if self.end is None else tenor.position("product.end", dates, self.end)
+        if first >= stop or dates[first] < self.expiry - 1e-9:
+            rule = f"must not be after the swap's start, which must be before its end, got {self.expiry}"
+            raise InputError("product.expiry", rule)
+        with within("model"):
+            return self._claim(*model.swap(first, stop))
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class FxOption(Product):
+    """On one unit of the foreign currency, in the domestic one. The expiry is one of the model's times."""
+
+    def claim(self, model: Model, rate: float) -> Claim:
+        if not isinstance(model, CrossCurrencyLibor):
+            raise InputError("model.type", "must be 'cross_currency_libor' for an fx_option")
+        stop = tenor.position("product.expiry", _dates(model, rate), self.expiry)
+        with within("model"):
+            return self._claim(*model.forward(stop))
+
+
+def _dates(model: SabrLibor | CrossCurrencyLibor, rate: float) -> Floats:
+    if rate:
+        raise InputError(
+            "rate", f"must be 0 or left out, since this model discounts on its own curve, got {rate}"
+        )
+    with within("model"):
+        return tenor.checked(model.times)
