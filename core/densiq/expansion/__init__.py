@@ -1,6 +1,7 @@
-"""Model in, Hermite series out: the asymptotic expansion at any order."""
+"""Model in, series out: the asymptotic expansion at any order."""
 
-from densiq.expansion.hermite import HermiteSeries
-from densiq.expansion.plan import expand
+from densiq.expansion.engines import Cost
+from densiq.expansion.entry import JointSeries, estimated_seconds, expand, expand_jointly
+from densiq.expansion.series import Series
 
-__all__ = ["HermiteSeries", "expand"]
+__all__ = ["Cost", "JointSeries", "Series", "estimated_seconds", "expand", "expand_jointly"]

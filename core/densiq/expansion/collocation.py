@@ -22,6 +22,8 @@ _RECOVERY = 1.1
 # Smooth problems take tens of panels. These two limits end the approach to a singularity.
 _MAX_ATTEMPTS = 2000
 _SHORTEST_PANEL = 1e-14
+# A break costs one panel, or a few where it starts a stiff transient.
+_ATTEMPTS_PER_BREAK = 20
 # A decaying unknown may later be multiplied by a growing one, so its size is forgotten by this factor on
 # each panel, which keeps its error relative, until it has fallen to a share that nothing will revive.
 _FORGETTING = 1e-3
@@ -50,6 +52,19 @@ class Solution(NamedTuple):
     sizes: Floats  # what each unknown's error was judged against
 
 
+class Schedule(NamedTuple):
+    """Inputs that jump. Those at `slots` hold `values[n]` until `breaks[n]`, in the order of travel."""
+
+    breaks: Floats
+    slots: Ints
+    values: Floats
+
+    def backwards(self, offset: int) -> "Schedule":
+        """The same jumps on the way back, for inputs that lie `offset` places later."""
+        return Schedule(self.breaks[::-1].copy(), self.slots + offset, self.values[::-1].copy())
+
+
+STEADY = Schedule(np.zeros(0), np.zeros(0, dtype=np.int64), np.zeros((1, 0)))
 NOTHING = Solution(np.zeros(1), np.zeros((0, 0, WIDTH + 1)), np.zeros(0), np.zeros(0))
 
 
@@ -76,10 +91,16 @@ class System:
         )
 
     def solve(
-        self, initial: Floats, inputs: Floats, *, end: float, tolerance: float, given: Solution = NOTHING
+        self, initial: Floats, inputs: Floats, *, end: float, tolerance: float, given: Solution = NOTHING, schedule: Schedule = STEADY
     ) -> Solution:
         """Travel from the time `inputs[0]` to `end`. Only a solution that is given nothing keeps `values`."""
-        return Solution(*_solve(*self._program, initial, inputs, end, tolerance, given.edges, given.values))
+        known = (given.edges, given.values, *schedule)
+        return Solution(*_solve(*self._program, initial, inputs, end, tolerance, *known))
+
+    @property
+    def size(self) -> int:
+        """The bytes that it holds."""
+        return sum(part.nbytes for part in self._program if isinstance(part, np.ndarray))
 
 
 def _looks_ahead(equations: Sequence[Equation]) -> bool:
@@ -109,20 +130,28 @@ def _solve(
     tolerance: float,
     given_edges: Floats,
     given: Floats,
+    breaks: Floats,
+    slots: Ints,
+    values: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     registers, count = load(constants, inputs), len(table)
     inverses = np.empty((rate_count, WIDTH, WIDTH))
     current, sizes, trial, guesses = initial.copy(), np.zeros(count), np.zeros(count), np.zeros(count)
     kept = 0 if len(given) else count
-    edges, history = np.empty(_MAX_ATTEMPTS + 1), np.empty((_MAX_ATTEMPTS, kept, WIDTH + 1))
+    attempts = _MAX_ATTEMPTS + _ATTEMPTS_PER_BREAK * len(breaks)
+    edges, history = np.empty(attempts + 1), np.empty((attempts, kept, WIDTH + 1))
     time = edges[0] = inputs[0]
     step = span = end - time
-    panels, guessed, ceiling = 0, False, abs(span)
-    for _ in range(_MAX_ATTEMPTS):
+    panels, passed, guessed, ceiling = 0, 0, False, abs(span)
+    for _ in range(attempts):
         if time == end or abs(step) < _SHORTEST_PANEL * abs(span):
             break
-        stop = end if abs(step) >= abs(end - time) else time + step
-        step = stop - time
+        target = breaks[passed] if passed < len(breaks) else end
+        stop = target if abs(step) >= abs(target - time) else time + step
+        wanted, step = step, stop - time
+        for index in range(len(slots)):
+            for point in range(WIDTH):
+                registers[slots[index], point] = values[passed, index]
         place(registers, time, stop, given_edges, given)
         error = math.inf
         if settle(code, table, registers, inverses, current, sizes, abs(step), repeat, nonlinear, tolerance):
@@ -142,6 +171,9 @@ def _solve(
             advance(table, registers, current, history[panels])
             panels += 1
             time = edges[panels] = stop
+            if stop == target:  # a panel that a break cut short says nothing of the next one's length
+                passed, step = passed + 1, wanted
+                continue
         # The tail falls like step^WIDTH only on short panels, so assume half of that rate.
         step *= min(4.0, ceiling / abs(step), max(0.2, 0.8 * error ** (-2 / WIDTH)))
     return edges[: panels + 1], history[:panels], current, sizes

@@ -26,7 +26,7 @@ from densiq.models.diffusion import Dynamics
 from densiq.models.formula import EPSILON, ZERO, Derivative, Formula, as_formula, dot, names_in, symbol
 
 # Deriving this many products takes several seconds and some hundred megabytes.
-_MAX_PRODUCTS = 1_000_000
+_MAX_PRODUCTS = 1_500_000
 
 # A monomial lists its variables in order, with repeats: z_i is i, and output k's w is len(states) + k.
 Monomial = tuple[int, ...]

@@ -18,6 +18,7 @@ from scipy.special import ndtr
 from densiq.base import checks, gaussian
 from densiq.base.arrays import Floats
 from densiq.base.jit import kernel
+from densiq.expansion.series import LANDMARKS
 
 # The Gaussian is zero in floating point this many deviations out, where a polynomial could still overflow.
 _REACH = 39.0
@@ -61,12 +62,15 @@ class HermiteSeries:
         return time_values(self.terms, self.centre, self.deviation, checks.vector("strikes", strikes))
 
     def density(self, points: ArrayLike) -> Floats:
-        x, bell = _standardise(checks.vector("points", points), self.centre, self.deviation)
-        return bell * _hermite_sum(self.terms.sum(axis=0), x) / self.deviation
+        x, bell = standardise(checks.vector("points", points), self.centre, self.deviation)
+        return bell * hermite_sum(self.terms.sum(axis=0), x) / self.deviation
 
     def cdf(self, points: ArrayLike) -> Floats:
-        x, bell = _standardise(checks.vector("points", points), self.centre, self.deviation)
-        return ndtr(x) - bell * _hermite_sum(self.terms.sum(axis=0)[1:], x)
+        x, bell = standardise(checks.vector("points", points), self.centre, self.deviation)
+        return ndtr(x) - bell * hermite_sum(self.terms.sum(axis=0)[1:], x)
+
+    def landmarks(self) -> Floats:
+        return self.centre + self.deviation * LANDMARKS
 
 
 @kernel
@@ -92,7 +96,7 @@ def hermite_terms(cumulants: Floats) -> Floats:
 
 
 @kernel
-def _standardise(points: Floats, centre: float, deviation: float) -> tuple[Floats, Floats]:
+def standardise(points: Floats, centre: float, deviation: float) -> tuple[Floats, Floats]:
     """x and phi(x) at each point."""
     x, bell = np.empty(len(points)), np.empty(len(points))
     for index in range(len(points)):
@@ -103,7 +107,7 @@ def _standardise(points: Floats, centre: float, deviation: float) -> tuple[Float
 
 
 @kernel
-def _hermite_sum(weights: Floats, x: Floats) -> Floats:
+def hermite_sum(weights: Floats, x: Floats) -> Floats:
     """sum weights[n] He_n(x), by Clenshaw's recurrence at all points together."""
     total, previous = np.zeros(len(x)), np.zeros(len(x))
     for n in range(len(weights) - 1, -1, -1):
@@ -117,7 +121,7 @@ def _hermite_sum(weights: Floats, x: Floats) -> Floats:
 
 @kernel
 def time_values(terms: Floats, centre: float, deviation: float, strikes: Floats) -> Floats:
-    x, bell = _standardise(strikes, centre, deviation)
+    x, bell = standardise(strikes, centre, deviation)
     return _time_values(terms, deviation, x, bell)
 
 
@@ -127,7 +131,7 @@ def _time_values(terms: Floats, deviation: float, x: Floats, bell: Floats) -> Fl
     for k in range(len(terms)):
         for n in range(3 * k + 1):
             weights[n] += terms[k, n]
-    values = _hermite_sum(weights[2 : 3 * len(terms) - 2], x)
+    values = hermite_sum(weights[2 : 3 * len(terms) - 2], x)
     for index in range(len(x)):
         distance = x[index] - weights[1]
         outward = x[index] if distance >= 0 else -x[index]
@@ -145,13 +149,13 @@ def time_values_and_errors(
     Both terms are waves in the strike, and where one vanishes by symmetry the other still crosses zero.
     So their slope joins in, divided by its wavenumber, as a cosine makes a sine an amplitude.
     """
-    x, bell = _standardise(strikes, centre, deviation)
+    x, bell = standardise(strikes, centre, deviation)
     order = len(terms) - 2
-    errors, second = _hermite_sum(terms[order, 2:], x), _hermite_sum(terms[order + 1, 2:], x)
+    errors, second = hermite_sum(terms[order, 2:], x), hermite_sum(terms[order + 1, 2:], x)
     both = np.empty(terms.shape[1] - 1)
     for n in range(len(both)):
         both[n] = terms[order, n + 1] + terms[order + 1, n + 1]
-    slope = _hermite_sum(both, x)
+    slope = hermite_sum(both, x)
     wavenumber_squared = 3.0 * order + 2  # that of the highest polynomial, near the centre
     for index in range(len(x)):
         size = abs(errors[index]) + abs(second[index])

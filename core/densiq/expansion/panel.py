@@ -46,9 +46,10 @@ def place(registers: Floats, start: float, stop: float, edges: Floats, given: Fl
         time = registers[0, point] = stop - (stop - start) * (1 - _POINTS[point + 1])
         if len(given) == 0:
             continue
-        panel = 0
-        while panel < len(given) - 1 and time > edges[panel + 1]:
-            panel += 1
+        panel, last = 0, len(given) - 1
+        while panel < last:
+            middle = (panel + last) // 2
+            panel, last = (middle + 1, last) if time > edges[middle + 1] else (panel, middle)
         position = (time - edges[panel]) / (edges[panel + 1] - edges[panel])
         total = 0.0
         for node in range(WIDTH + 1):

@@ -1,18 +1,17 @@
-"""From a diffusion to its Hermite series: a plan for each form of model, then numbers through the plan."""
+"""From a diffusion to its cumulants: a plan for each form of model, then numbers through the plan."""
 
-from functools import lru_cache
+import threading
 
 import numpy as np
 
-from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
-from densiq.expansion.collocation import Equation, Solution, System
+from densiq.expansion.collocation import STEADY, Equation, Schedule, Solution, System
 from densiq.expansion.equations import CumulantEquations, Taylor
-from densiq.expansion.hermite import HermiteSeries
 from densiq.expansion.tape import Evaluator
 from densiq.models.diffusion import Diffusion, Dynamics
-from densiq.models.formula import EPSILON, TIME, ZERO, Formula, as_formula
+from densiq.models.formula import EPSILON, TIME, ZERO, Formula
+from densiq.models.piecewise import Piecewise
 
 # The series is asymptotic: by this order it has stopped improving on all but the mildest models.
 MAX_ORDER = 10
@@ -22,28 +21,13 @@ _PATH_TOLERANCE = 1e-11
 _CUMULANT_TOLERANCE = 1e-8
 # A variance this small beside the size that the solver gives it is what rounding leaves of zero.
 _CANCELLED = 1e-10
-# A first correction this large beside the Gaussian means that the Gaussian's variance is all but zero.
-_OVERWHELMING = 1e8
-_DEGENERATE = (
+# The plans that are kept. Most hold under a megabyte, and the largest some tens.
+_CACHE_PLANS = 256
+_CACHE_BYTES = 128 * 2**20
+DEGENERATE = (
     "must have a positive variance at first order, but no noise moves it linearly along the noiseless path; "
     "try Monte Carlo, or an underlying with a slope there"
 )
-
-
-def expand(diffusion: Diffusion, underlying: Formula, *, expiry: float, order: int = 5) -> HermiteSeries:
-    """The law of a smooth function of the state at `expiry`.
-
-    Order 1 is Gaussian, and order n keeps the density's terms up to epsilon^(n - 1).
-    """
-    checks.positive("expiry", expiry)
-    checks.whole("order", order, 1, MAX_ORDER)
-    diffusion.check_formula("underlying", underlying)
-    plan = plan_for(diffusion.dynamics, (as_formula(underlying),), order)
-    centres, cumulants = plan.evaluate(diffusion.numbers, float(expiry))
-    series = HermiteSeries.from_cumulants(centres[0], plan.marginal(cumulants, 0))
-    if not (np.abs(series.terms[:2]).max() < _OVERWHELMING and np.isfinite(series.terms).all()):
-        raise InputError("underlying", _DEGENERATE)
-    return series
 
 
 class Plan:
@@ -69,28 +53,31 @@ class Plan:
             if power == 0 and len(which) == 2 and which[0] == which[1]
         ]
         if len(self._variances) < len(outputs):
-            raise InputError("underlying", _DEGENERATE)
+            raise InputError("underlying", DEGENERATE)
         self._backward = System(derived.equations, inputs, yardstick=self._variances[0])
+        self.size = self._backward.size + self._path.size
 
-    def evaluate(self, numbers: Floats, expiry: float) -> tuple[Floats, Floats]:
+    def evaluate(self, numbers: Floats, expiry: float, schedule: Schedule = STEADY) -> tuple[Floats, Floats]:
         """The outputs on the noiseless path, and the value of each of `cumulants`."""
         inputs = np.zeros(len(numbers) + 2)
         inputs[1:-1] = numbers
         self._check_start(inputs)
         states = slice(1, 1 + self._dimension)
         constants = np.concatenate((inputs[:1], inputs[states.stop :]))
-        path = self._path.solve(inputs[states], constants, end=expiry, tolerance=_PATH_TOLERANCE)
+        path = self._path.solve(inputs[states], constants, end=expiry, tolerance=_PATH_TOLERANCE, schedule=schedule)
         _check_arrival(path, expiry, "drift", "must keep the noiseless path finite and smooth")
         inputs[0], inputs[states] = expiry, path.final
+        schedule = schedule.backwards(self._dimension)
+        inputs[schedule.slots] = schedule.values[0]
         terminal = self._at_expiry(inputs)
         if not np.isfinite(terminal).all():
             rule = f"must be smooth where the noiseless path ends, at the state {path.final.tolist()}"
             raise InputError("underlying", rule)
         initial, centres = terminal[: -len(self._cells)], terminal[-len(self._cells) :]
-        backward = self._backward.solve(initial, inputs, end=0.0, tolerance=_CUMULANT_TOLERANCE, given=path)
+        backward = self._backward.solve(initial, inputs, end=0.0, tolerance=_CUMULANT_TOLERANCE, given=path, schedule=schedule)
         _check_arrival(backward, 0.0, "model", "must have finite, smooth coefficients on its noiseless path")
         if any(backward.final[row] <= _CANCELLED * backward.sizes[row] for row in self._variances):
-            raise InputError("underlying", _DEGENERATE)
+            raise InputError("underlying", DEGENERATE)
         return centres, backward.final[self._rows]
 
     def marginal(self, cumulants: Floats, output: int) -> Floats:
@@ -116,8 +103,35 @@ class Plan:
             raise InputError(self._fields[finite.argmin()], rule)
 
 
-# A plan holds a few arrays, so many can stay.
-plan_for = lru_cache(maxsize=128)(Plan)
+_plans: dict[tuple[Dynamics, tuple[Formula, ...], int], Plan] = {}  # the last used comes last
+_plans_lock = threading.Lock()
+
+
+def plan_for(dynamics: Dynamics, outputs: tuple[Formula, ...], order: int) -> Plan:
+    """A plan from the cache, or a new one, for which the least recently used make room."""
+    key = (dynamics, outputs, order)
+    with _plans_lock:
+        if (plan := _plans.pop(key, None)) is not None:
+            _plans[key] = plan
+            return plan
+    plan = Plan(*key)
+    with _plans_lock:
+        _plans[key] = plan
+        while len(_plans) > _CACHE_PLANS or sum(kept.size for kept in _plans.values()) > _CACHE_BYTES:
+            del _plans[next(iter(_plans))]
+    return plan
+
+
+def schedule_of(diffusion: Diffusion, expiry: float) -> Schedule:
+    """The piecewise parameters before `expiry`. Slot 0 is time, and the parameters follow it."""
+    numbered = enumerate(diffusion.parameters.values(), start=1)
+    pieces = {slot: value for slot, value in numbered if isinstance(value, Piecewise)}
+    if not pieces:
+        return STEADY
+    breaks = diffusion.breaks
+    starts = np.append(0.0, breaks[breaks < expiry])
+    columns = [piece.values[piece.times.searchsorted(starts, side="right")] for piece in pieces.values()]
+    return Schedule(starts[1:], np.array(list(pieces), dtype=np.int64), np.column_stack(columns))
 
 
 def _path_equations(dynamics: Dynamics, derived: CumulantEquations) -> list[Equation]:
