@@ -1,12 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.stats import ncx2, norm
 
 from densiq.base.errors import InputError
-from densiq.models.diffusion import Diffusion
+from densiq.models.diffusion import Diffusion, Floor
 from densiq.models.formula import TIME, log, sqrt, symbols
-from densiq.simulation.paths import Floor, Simulation
+from densiq.simulation.paths import Simulation
 
 X, Y, Z, V, RATE = symbols("x y z v rate")
 BROWNIAN = Diffusion(state={"x": 1.0}, volatility={"x": {"W": 1.0}})
@@ -21,13 +23,13 @@ def assert_agrees(estimate, exact):
 
 
 def test_the_step_bias_is_first_order_and_extrapolation_removes_it():
-    growth = Diffusion(state={"x": 1.0}, parameters={"rate": 1.0}, drift={"x": RATE * X}, volatility={})
+    growth = Diffusion(state={"x": 0.0}, parameters={"rate": 1.0}, drift={"x": RATE * X + 1}, volatility={})
 
     def miss(steps, extrapolate):
         run = Simulation(
             diffusion=growth, dates=[1], observed=[X], paths=4, steps=steps, extrapolate=extrapolate
         )
-        return run.estimate(lambda values: values[0, 0]).mean - np.e
+        return run.estimate(lambda values: values[0, 0]).mean - (np.e - 1)
 
     assert miss(50, False) / miss(100, False) == pytest.approx(2, rel=0.05)
     assert miss(50, True) / miss(100, True) == pytest.approx(4, rel=0.05)
@@ -51,14 +53,14 @@ def test_singular_correlations():
 
 def test_the_bridge_absorbs_brownian_motion_exactly_in_two_steps():
     floors = {"x": Floor(absorbing=True)}
-    run = Simulation(diffusion=BROWNIAN, dates=[1], observed=[X], floors=floors, steps=2)
+    run = Simulation(diffusion=replace(BROWNIAN, floors=floors), dates=[1], observed=[X], steps=2)
     estimate = run.estimate(lambda values: np.stack([values[0, 0] == 0, values[0, 0]]))
     assert (np.abs(estimate.mean - [2 * norm.cdf(-1), 1]) < 3.5 * estimate.standard_error).all()
 
 
 def test_absorbed_cev():
     model = Diffusion(state={"x": 1.0}, volatility={"x": {"W": 1.5 * sqrt(X)}})
-    run = Simulation(diffusion=model, dates=[1], observed=[X], floors={"x": Floor(absorbing=True)})
+    run = Simulation(diffusion=model, dates=[1], observed=[X])
     scaled = 4 / 1.5**2
     assert_agrees(run.estimate(call), ncx2.sf(scaled, 4, scaled) - ncx2.cdf(scaled, 2, scaled))
 
@@ -81,7 +83,7 @@ def test_heston_with_the_feller_condition_broken():
         volatility={"x": {"W": X * sqrt(V)}, "v": {"Z": nu * sqrt(V)}},
         correlations={("W", "Z"): rho},
     )
-    run = Simulation(diffusion=model, dates=[1], observed=[X], floors={"v": Floor()}, paths=50_000, steps=200)
+    run = Simulation(diffusion=model, dates=[1], observed=[X], paths=50_000, steps=200)
     assert_agrees(run.estimate(call), 1 - quad(lewis, 0, 2000, limit=500)[0] / np.pi)
 
 
@@ -101,15 +103,13 @@ def test_blocks_are_bounded_antithetic_and_repeatable():
 @pytest.mark.parametrize(
     ("field", "options"),
     [
-        ("state.x", {"diffusion": Diffusion(state={"x": 1.0}, volatility={"x": {"W": 3 * sqrt(X)}})}),
+        ("state.x", {"diffusion": Diffusion(state={"x": 1.0}, volatility={"x": {"W": 3 * sqrt(2 - X)}})}),
         ("observed.1", {"observed": [X, log(X)]}),
         ("observed.0", {"observed": [Y]}),
         ("observed", {"observed": []}),
         ("dates", {"dates": []}),
         ("dates.0", {"dates": [-1]}),
         ("dates.1", {"dates": [1, 1]}),
-        ("floors", {"floors": {"y": Floor()}}),
-        ("floors.x.level", {"floors": {"x": Floor(level=2)}}),
         ("paths", {"paths": 0}),
     ],
 )

@@ -1,165 +1,137 @@
-"""Euler's scheme for any diffusion, as a tape that one compiled kernel runs over blocks of paths."""
+"""Euler's scheme for any diffusion, written as a tape. Each state takes the step that suits it.
 
-from collections.abc import Mapping, Sequence
+volatility and drift proportional to x    x exp(drift / x dt + shock / x - variance / (2 x^2))
+volatility alone proportional to x        (x + drift dt) exp(shock / x - variance / (2 x^2))
+otherwise                                 x + drift dt + shock, and then its floor's rule
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from densiq.base.arrays import Floats, Ints
-from densiq.base.jit import kernel
 from densiq.expansion import tape
-from densiq.expansion.tape import WIDTH
-from densiq.models.diffusion import Diffusion, Floor
-from densiq.models.formula import EPSILON, TIME, ZERO, Formula, as_formula, dot, symbol
+from densiq.models.diffusion import Diffusion
+from densiq.models.formula import EPSILON, ONE, TIME, ZERO, Formula, as_formula, dot, exp, symbol
+from densiq.models.piecewise import Piecewise
+from densiq.simulation import structure
+from densiq.simulation.stepping import Program
 
-_STEP = symbol("time step")
+# The noises' variance over a step is the step itself, except where a run scales the noises down.
+_STEP, _NOISE_VARIANCE = symbol("time step"), symbol("noise variance")
 # An eigenvalue of a correlation matrix below this is a rounded zero.
-_NULL = 1e-12
-
-
-class Program(NamedTuple):
-    """A tape whose registers begin with the states, the noises' increments, the time and the step."""
-
-    code: Ints
-    constants: Floats
-    results: Ints
-    floors: Floats
+NULL = 1e-12
 
 
 class Scheme(NamedTuple):
-    """`step` gives each state's change, then the variance of that change for each state in `absorbed`.
-
-    `mixing` turns independent normals into the noises. It has fewer columns than rows if their correlation
-    is singular, and is None if they are independent.
-    """
+    """`disturbed` names the states whose floors move their means."""
 
     step: Program
     observe: Program
-    absorbed: Ints
-    noises: int
-    mixing: Floats | None
+    pieces: list[Piecewise]
+    disturbed: frozenset[str]
+
+    def clock(self, times: Floats, noise: float = 1.0) -> Floats:
+        """What the tape reads in each step between `times`, where the noises are scaled by `noise`."""
+        starts, steps = times[:-1], np.diff(times)
+        values = (piece.values[piece.times.searchsorted(starts, side="right")] for piece in self.pieces)
+        return np.column_stack([starts, steps, noise**2 * steps, *values])
+
+    def moment(self, time: float) -> Floats:
+        """What the tape reads at one time, with the parameters that led up to it."""
+        values = (piece.values[piece.times.searchsorted(time)] for piece in self.pieces)
+        return np.array([time, 0.0, 0.0, *values])
 
 
-def euler_scheme(diffusion: Diffusion, observed: Sequence[Formula], floors: Mapping[str, Floor]) -> Scheme:
-    noises = list(dict.fromkeys(noise for row in diffusion.volatility.values() for noise in row))
-    increments = {noise: symbol(f"increment of {noise}") for noise in noises}
-    names, correlation = list(diffusion.state), np.eye(len(noises))
-    for (first, second), value in diffusion.correlations.items():
-        i, j = noises.index(first), noises.index(second)
-        correlation[i, j] = correlation[j, i] = value
+def euler_scheme(diffusion: Diffusion, observed: Sequence[Formula]) -> Scheme:
+    floors = {
+        name: floor
+        for name, floor in diffusion.floors.items()
+        if not structure.stays_above(diffusion, name, floor.level)
+    } | structure.inferred_floors(diffusion)
+    edges = structure.edges(diffusion, {name: floor.level for name, floor in floors.items()})
+    noises = diffusion.noises
+    ends: list[Formula] = []
+    matched: list[tuple[int, Formula, Formula]] = []
+    bridged: list[tuple[int, Formula, Formula]] = []
+    for index, name in enumerate(diffusion.state):
+        rows = {noise: noises[noise] for noise in diffusion.volatility.get(name, {})}
+        drift, *loadings = structure.coefficients(diffusion, name)
+        rate, *ratios = structure.quotients(diffusion, name)
+        drifted = dot([(ONE, symbol(name)), (drift, _STEP)])
+        if name not in floors and None not in ratios:
+            shock, variance = _noise(diffusion, rows, [ratio or ZERO for ratio in ratios])
+            growth = dot([(rate or ZERO, _STEP), (as_formula(-0.5), variance), (ONE, shock)])
+            start = drifted if rate is None else symbol(name)
+            ends.append(start if growth is ZERO else start * exp(growth))
+            continue
+        shock, variance = _noise(diffusion, rows, loadings)
+        if name in floors and edges[name].calm and (edges[name].still or not floors[name].absorbing):
+            matched.append((index, shock, variance))
+            ends.append(drifted)
+        else:
+            if name in floors and floors[name].absorbing:
+                bridged.append((index, shock, variance))
+            # Only the change is kept for a state that may lie below the floor that its formulas read.
+            ends.append(drift * _STEP + shock if name in floors else drifted + shock)
 
-    changes, variances, absorbed = [], [], []
-    for index, name in enumerate(names):
-        row = {noise: as_formula(value) for noise, value in diffusion.volatility.get(name, {}).items()}
-        drift = as_formula(diffusion.drift.get(name, ZERO))
-        changes.append(dot([(drift, _STEP), *((row[noise], increments[noise]) for noise in row)]))
-        if name in floors and floors[name].absorbing:
-            places = [noises.index(noise) for noise in row]
-            variances.append(_STEP * _variance(list(row.values()), correlation[np.ix_(places, places)]))
-            absorbed.append(index)
-
-    varying = [*map(symbol, names), *increments.values(), TIME, _STEP]
-    fixed = {EPSILON: 1.0} | {symbol(name): value for name, value in diffusion.parameters.items()}
-    levels = np.array([floors[name].level if name in floors else -np.inf for name in names], np.float64)
+    levels = np.array([floors[name].level if name in floors else -np.inf for name in diffusion.state], float)
+    names = list(diffusion.state)
+    kept = {names[index] for index, _, _ in matched if edges[names[index]].inward}
     return Scheme(
-        _program(changes + variances, varying, fixed, levels),
-        _program(observed, varying, fixed, levels),
-        np.array(absorbed, np.int64),
-        len(noises),
-        _root(correlation) if diffusion.correlations else None,
+        _program(diffusion, ends, levels, matched, bridged),
+        _program(diffusion, observed, levels, [], []),
+        [value for value in diffusion.parameters.values() if isinstance(value, Piecewise)],
+        frozenset(floors.keys() - kept),
     )
 
 
-def _variance(loadings: list[Formula], correlation: Floats) -> Formula:
-    mixed = (dot(zip(loadings, map(as_formula, row), strict=True)) for row in correlation)
-    return dot(zip(loadings, mixed, strict=True))
-
-
-def _root(correlation: Floats) -> Floats:
+def root(correlation: Floats) -> Floats:
     """Cholesky's factor without its null columns. Unlike eigenvectors it is unique, so seeds repeat."""
     rest, columns = correlation.copy(), []
     for _ in correlation:
         pivot = rest.diagonal().argmax()
-        if rest[pivot, pivot] > _NULL:
+        if rest[pivot, pivot] > NULL:
             columns.append(rest[pivot] / np.sqrt(rest[pivot, pivot]))
             rest -= np.outer(columns[-1], columns[-1])
-    return np.column_stack(columns)
+    return np.column_stack(columns) if columns else np.empty((0, 0))
+
+
+def _increment(noise: str) -> Formula:
+    return symbol(f"increment of {noise}")
+
+
+def _noise(diffusion: Diffusion, rows: dict[str, int], loadings: list[Formula]) -> tuple[Formula, Formula]:
+    """A step's shock and its variance."""
+    places = list(rows.values())
+    correlation = diffusion.correlation_matrix[np.ix_(places, places)] if places else ()
+    mixed = (dot(zip(loadings, map(as_formula, row), strict=True)) for row in correlation)
+    shock = dot(zip(loadings, map(_increment, rows), strict=True))
+    return shock, _NOISE_VARIANCE * dot(zip(loadings, mixed, strict=True))
 
 
 def _program(
-    formulas: Sequence[Formula], varying: list[Formula], fixed: dict[Formula, float], floors: Floats
+    diffusion: Diffusion,
+    formulas: Sequence[Formula],
+    floors: Floats,
+    matched: list[tuple[int, Formula, Formula]],
+    bridged: list[tuple[int, Formula, Formula]],
 ) -> Program:
-    recorder = tape.Recorder([*varying, *fixed])
-    results = np.array(recorder.record(formulas), np.int64)
+    parameters = {symbol(name): value for name, value in diffusion.parameters.items()}
+    fixed = {EPSILON: 1.0} | {
+        key: value for key, value in parameters.items() if not isinstance(value, Piecewise)
+    }
+    varying = [*map(symbol, diffusion.state), *map(_increment, diffusion.noises)]
+    clock = [TIME, _STEP, _NOISE_VARIANCE, *(key for key in parameters if key not in fixed)]
+    recorder = tape.Recorder([*varying, *clock, *fixed])
+
+    def rows(rules: list[tuple[int, Formula, Formula]]) -> Ints:
+        found = [(state, *recorder.record(noise)) for state, *noise in rules]
+        return np.array(found, np.int64).reshape(-1, 3)
+
+    results, rules = np.array(recorder.record(formulas), np.int64), (rows(matched), rows(bridged))
     code, constants = recorder.finish()
-    constants[len(varying) : len(varying) + len(fixed)] = list(fixed.values())
-    return Program(code, constants, results, floors)
-
-
-@kernel
-def advance(
-    program: Program,
-    absorbed: Ints,
-    states: Floats,
-    shocks: Floats,
-    bridges: Floats,
-    time: float,
-    step: float,
-) -> None:
-    """One step of `states`, indexed by state, antithetic side and pair. `shocks` are the first side's.
-
-    A bridge from a to b above the floor touches it with chance exp(-2 a b / variance): that is, when
-    2 a b is below the variance times the standard exponential draw in `bridges`.
-    """
-    count, results = len(states), program.results
-    registers = _registers(program, count + len(shocks), time, step)
-    for side in range(2):
-        for first in range(0, states.shape[2], WIDTH):
-            _read(program.floors, states, side, first, registers)
-            for noise in range(len(shocks)):
-                row = shocks[noise, first:]
-                for point in range(WIDTH):
-                    registers[count + noise, point] = (1 - 2 * side) * row[point]
-            tape.run(program.code, 0, len(program.code), registers)
-            for state in range(count):
-                row, change = states[state, side, first:], registers[results[state]]
-                for point in range(WIDTH):
-                    row[point] += change[point]
-            for index, state in enumerate(absorbed):
-                row, floor = states[state, side, first:], program.floors[state]
-                for point in range(WIDTH):
-                    before, after = registers[state, point] - floor, row[point] - floor
-                    limit = registers[results[count + index], point] * bridges[index, first + point]
-                    if before <= 0 or after <= 0 or 2 * before * after < limit:
-                        row[point] = floor
-
-
-@kernel
-def observe(program: Program, noises: int, states: Floats, time: float) -> Floats:
-    """The program's formulas, indexed by formula, antithetic side and pair."""
-    values = np.empty((len(program.results), 2, states.shape[2]))
-    registers = _registers(program, len(states) + noises, time, 0.0)
-    for side in range(2):
-        for first in range(0, states.shape[2], WIDTH):
-            _read(program.floors, states, side, first, registers)
-            tape.run(program.code, 0, len(program.code), registers)
-            for index, result in enumerate(program.results):
-                for point in range(WIDTH):
-                    values[index, side, first + point] = registers[result, point]
-    return values
-
-
-@kernel
-def _registers(program: Program, clock: int, time: float, step: float) -> Floats:
-    registers = tape.load(program.constants, program.constants)
-    for point in range(WIDTH):
-        registers[clock, point], registers[clock + 1, point] = time, step
-    return registers
-
-
-@kernel
-def _read(floors: Floats, states: Floats, side: int, first: int, registers: Floats) -> None:
-    for state in range(len(states)):
-        row, floor = states[state, side, first:], floors[state]
-        for point in range(WIDTH):
-            registers[state, point] = floor if row[point] < floor else row[point]
+    first = len(varying) + len(clock)
+    constants[first : first + len(fixed)] = list(fixed.values())
+    return Program(code, constants, results, floors, *rules, len(varying))

@@ -1,8 +1,9 @@
 """Blocks of simulated paths of any diffusion, observed through formulas at given dates."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,12 @@ from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
 from densiq.base.jit import kernel
-from densiq.expansion.tape import WIDTH
-from densiq.models.diffusion import Diffusion, Floor
+from densiq.models.diffusion import Diffusion
 from densiq.models.formula import Formula, as_formula
-from densiq.simulation import euler, limits
+from densiq.simulation import euler, limits, stepping
 from densiq.simulation.euler import Scheme
+from densiq.simulation.lanes import PAIRS
+from densiq.simulation.terminal import check_states, start_states
 
 # A block holds at most this many pairs. It holds fewer where a step would otherwise take more than about
 # a millisecond, or its observations more than 64 MB.
@@ -44,13 +46,12 @@ class Estimate(NamedTuple):
 class Simulation:
     """Euler's scheme from time 0, with steps no longer than the last date over `steps`.
 
-    Each date ends a step. Paths come in antithetic pairs, so an odd number gains one.
+    Each date and break ends a step. Paths come in antithetic pairs, so an odd number gains one.
     """
 
     diffusion: Diffusion
     dates: Sequence[float] | Floats
     observed: Sequence[Formula | float]
-    floors: Mapping[str, Floor] = field(default_factory=dict)
     paths: int = 100_000
     steps: int = 100
     seed: int = 0
@@ -65,29 +66,26 @@ class Simulation:
             raise InputError("dates", f"must hold from 1 to {limits.MOST_STEPS} dates, got {len(dates)}")
         checks.each("dates", dates, dates >= 0, "must be zero or positive")
         checks.increasing("dates", dates)
-        if not self.observed or len(dates) * len(self.observed) * WIDTH > _MOST_OBSERVATIONS:
-            most = _MOST_OBSERVATIONS // (WIDTH * len(dates))
+        if not self.observed or len(dates) * len(self.observed) * PAIRS > _MOST_OBSERVATIONS:
+            most = _MOST_OBSERVATIONS // (PAIRS * len(dates))
             raise InputError("observed", f"must hold from 1 to {most} formulas, got {len(self.observed)}")
         for index, formula in enumerate(self.observed):
             self.diffusion.check_formula(f"observed.{index}", formula)
-        for name, floor in self.floors.items():
-            checks.one_of("floors", name, self.diffusion.state)
-            if floor.level > self.diffusion.state[name]:
-                rule = f"must not exceed the state's start, {self.diffusion.state[name]}, got {floor.level}"
-                raise InputError(f"floors.{name}.level", rule)
 
     def blocks(self) -> Iterator[Block]:
         """The same paths on every call. Memory does not grow with their number unless blocks are kept."""
-        scheme = euler.euler_scheme(self.diffusion, list(map(as_formula, self.observed)), self.floors)
+        scheme = euler.euler_scheme(self.diffusion, list(map(as_formula, self.observed)))
+        correlation = self.diffusion.correlation_matrix
+        mixing = euler.root(correlation) if self.diffusion.correlations else None
         generator = np.random.Generator(np.random.SFC64(self.seed))
         size = min(
             _MOST_PAIRS,
             _MOST_INSTRUCTIONS // (len(scheme.step.code) + 1),
             _MOST_OBSERVATIONS // (len(self.dates) * len(self.observed)),
         )
-        size, pairs = max(size - size % WIDTH, WIDTH), (self.paths + 1) // 2
+        size, pairs = max(size - size % PAIRS, PAIRS), (self.paths + 1) // 2
         for first in range(0, pairs, size):
-            yield self._block(scheme, generator, min(size, pairs - first))
+            yield self._block(scheme, mixing, generator, min(size, pairs - first))
 
     def estimate(self, payoff: Callable[[Floats], Floats]) -> Estimate:
         """The mean of `payoff`, which maps a block's observations to an array that ends with side and pair.
@@ -108,55 +106,54 @@ class Simulation:
         variance = np.maximum(squares - total**2 / count, 0) / (count - 1)
         return Estimate(origin[..., 0] + total / count, np.sqrt(variance / count), np.abs(removed) / count)
 
-    def _block(self, scheme: Scheme, generator: np.random.Generator, pairs: int) -> Block:
-        levels, start = 1 + bool(self.extrapolate), list(self.diffusion.state.values())
-        states = np.empty((levels, len(start), 2, WIDTH * math.ceil(pairs / WIDTH)))
-        states[:] = np.reshape(start, (-1, 1, 1))
+    def _block(
+        self, scheme: Scheme, mixing: Floats | None, generator: np.random.Generator, pairs: int
+    ) -> Block:
+        levels, tiles = 1 + bool(self.extrapolate), math.ceil(pairs / PAIRS)
+        states = [start_states(self.diffusion, tiles) for _ in range(levels)]
         values = np.empty((levels, len(self.dates), len(self.observed), 2, pairs))
-        time = 0.0
+        time, breaks = 0.0, self.diffusion.breaks
         for index, date in enumerate(map(float, self.dates)):
-            if date > time:
+            for start, end in pairwise(np.unique([time, *breaks[(time < breaks) & (breaks < date)], date])):
                 # Rounding must not add a step to a span that holds a whole number of them.
-                strides = math.ceil((date - time) / self.dates[-1] * self.steps / levels * (1 - 1e-9))
-                length = (date - time) / strides
-                for stride in range(strides):
-                    _stride(scheme, generator, states, time + stride * length, length)
+                strides = math.ceil((end - start) / self.dates[-1] * self.steps / levels * (1 - 1e-9))
+                times = np.linspace(start, end, levels * strides + 1)
+                clocks = [
+                    scheme.clock(times[:: level + 1]).reshape(strides, levels - level, -1)
+                    for level in range(levels)
+                ]
+                for rows in zip(*clocks, strict=True):
+                    _stride(scheme, mixing, generator, states, rows)
             time = date
             for level in range(levels):
-                padded = euler.observe(scheme.observe, scheme.noises, states[level], date)
-                values[level, index] = padded[..., :pairs]
-            self._check_finite(states[..., :pairs], values[:, index], date)
+                check_states(self.diffusion, states[level], date)
+                tiled = stepping.observe(scheme.observe, states[level], scheme.moment(date))
+                sides = tiled.reshape(-1, tiles, 2, PAIRS).swapaxes(1, 2)
+                values[level, index] = sides.reshape(-1, 2, tiles * PAIRS)[..., :pairs]
+            if not np.isfinite(values[:, index]).all():
+                formula = np.argwhere(~np.isfinite(values[:, index]))[0, 1]
+                rule = f"must be finite on every path, but was not at t = {date:g}"
+                raise InputError(f"observed.{formula}", rule)
         return Block(values[0], values[1] if self.extrapolate else None)
 
-    def _check_finite(self, states: Floats, values: Floats, date: float) -> None:
-        if not np.isfinite(states).all():
-            name = list(self.diffusion.state)[np.argwhere(~np.isfinite(states))[0, 1]]
-            rule = (
-                f"must stay finite on every path, but did not by t = {date:g}; give a floor to each "
-                "state under a root or logarithm, or take more steps"
-            )
-            raise InputError(f"state.{name}", rule)
-        if not np.isfinite(values).all():
-            index = np.argwhere(~np.isfinite(values))[0, 1]
-            raise InputError(
-                f"observed.{index}", f"must be finite on every path, but was not at t = {date:g}"
-            )
 
-
-def _stride(scheme: Scheme, generator: np.random.Generator, states: Floats, time: float, span: float) -> None:
-    """Cross `span`: in one step if there is one level, and otherwise in two fine steps and one coarse."""
-    levels, pairs = len(states), states.shape[-1]
-    step, sources = span / levels, scheme.noises if scheme.mixing is None else scheme.mixing.shape[1]
-    shocks = _normals(generator, levels * sources * pairs, math.sqrt(step)).reshape(levels, sources, pairs)
-    if scheme.mixing is not None:
-        shocks = scheme.mixing @ shocks
-    bridges = generator.standard_exponential((levels, len(scheme.absorbed), pairs))
-    for k in range(levels):
-        euler.advance(scheme.step, scheme.absorbed, states[0], shocks[k], bridges[k], time + k * step, step)
-    if levels == 2:
-        # Twice the lesser of two standard exponentials is one too.
-        bridge = 2 * bridges.min(axis=0)
-        euler.advance(scheme.step, scheme.absorbed, states[1], shocks[0] + shocks[1], bridge, time, span)
+def _stride(
+    scheme: Scheme,
+    mixing: Floats | None,
+    generator: np.random.Generator,
+    states: list[Floats],
+    clocks: tuple[Floats, ...],
+) -> None:
+    """One step if there is one level, and otherwise two fine steps and one coarse."""
+    tiles, count, _ = states[0].shape
+    sources = scheme.step.clock - count if mixing is None else mixing.shape[1]
+    shape = (tiles, len(states), sources, PAIRS)
+    shocks = _normals(generator, math.prod(shape), math.sqrt(clocks[0][0, 1])).reshape(shape)
+    if mixing is not None:
+        shocks = mixing @ shocks
+    bridges = generator.standard_exponential((tiles, len(states), len(scheme.step.bridged), PAIRS))
+    for level, clock in zip(states, clocks, strict=True):
+        stepping.advance(scheme.step, level, clock, shocks, bridges)
 
 
 @kernel

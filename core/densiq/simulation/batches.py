@@ -1,0 +1,152 @@
+"""Option prices from independent batches of paths at three step sizes, with control variates.
+
+With P1, P2 and P4 the prices at one, two and four times the step, the price is 2 P1 - P2, which is free
+of first-order bias. Its distance from 2 P2 - P4 measures the bias that remains.
+
+Each batch's price is regressed on two errors whose means are exactly zero: that of the same option on the
+expansion's Gaussian term, and that of the underlying's mean where the scheme's own is known.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from densiq.base.arrays import Floats
+from densiq.base.gaussian import ROOT_TWO_PI
+from densiq.base.jit import kernel
+from densiq.simulation.lanes import PAIRS
+
+# How many of the finest steps make one step of each level.
+GROUPS = (1, 2, 4)
+# Strikes of the Gaussian options, in deviations. Further out, too few paths pay to give a slope.
+_NORMAL_KNOTS = np.linspace(-2.5, 0.0, 11)
+_NORMAL_PUTS = _NORMAL_KNOTS * ndtr(_NORMAL_KNOTS) + np.exp(-0.5 * _NORMAL_KNOTS**2) / ROOT_TWO_PI
+# A control that scatters less than this, in deviations, differs by rounding and is ignored.
+_ROUNDING = 1e-9
+
+
+class Prices(NamedTuple):
+    """Errors are the greater of the call's and the put's. `drift` is from 2 P2 - P4 to the price."""
+
+    puts: Floats
+    standard_errors: Floats
+    drift: Floats
+    drift_errors: Floats
+
+
+class Batches:
+    """Counts and sums between knots and strikes, for each level and batch, which give prices there exactly.
+
+    `means` are the underlying's true means at each level, if they are known.
+    """
+
+    def __init__(self, knots: Floats, strikes: Floats, means: Floats | None, *, gaussian: bool) -> None:
+        self.knots, self._means, self._gaussian = knots, means, gaussian
+        self.lowest, self.highest = np.inf, -np.inf
+        # Sums are taken about a typical value, so that they do not cancel.
+        self._origin = float(np.median(knots))
+        self._edges = np.union1d(knots, strikes) - self._origin
+        self._cells = np.zeros((len(GROUPS), PAIRS, len(self._edges) + 1, 2))
+        self._normal_cells = np.zeros((1, PAIRS, len(_NORMAL_KNOTS) + 1, 2))
+        self._squares, self._size = np.zeros(len(GROUPS)), 0
+
+    def add(self, block: Floats) -> None:
+        """Take the underlying at each level and then the Gaussian term, by tile and lane."""
+        moves = block[:-1] - self._origin
+        _count(self._edges, moves, self._cells)
+        if self._gaussian:
+            _count(_NORMAL_KNOTS, block[-1:], self._normal_cells)
+        self._squares += np.einsum("ijk,ijk->i", moves, moves)
+        self._size += 2 * block.shape[1]
+        self.lowest, self.highest = min(self.lowest, block[0].min()), max(self.highest, block[0].max())
+
+    @property
+    def mean(self) -> float:
+        return self._origin + float(_extrapolated(self._level_means())[0])
+
+    @property
+    def deviation(self) -> float:
+        variances = self._squares / (PAIRS * self._size) - self._batch_means().mean(axis=1) ** 2
+        # A heavy tail can make the extrapolated variance absurd.
+        return float(np.sqrt(max(_extrapolated(variances)[0], 0.5 * variances[0], 0.0)))
+
+    def prices(self, strikes: Floats) -> Prices:
+        """At knots, or at strikes that were given at the start."""
+        moves = strikes - self._origin
+        places = self._edges.searchsorted(moves)
+        below = self._cells.cumsum(axis=2)[:, :, places] / self._size
+        puts = _extrapolated(moves * below[..., 0] - below[..., 1])
+        chances = below[0, :, :, 0].mean(axis=0)
+        misses = _extrapolated(self._batch_means() - self._level_means()[:, None])[..., None]
+        # The option that is out of the money is regressed, with a smooth passage from put to call.
+        blend = puts + chances * misses
+        controls = [np.broadcast_to(self._normal_errors(chances), puts.shape)] if self._gaussian else []
+        if self._means is not None:
+            controls.append(np.broadcast_to(misses / (self.deviation or 1.0), puts.shape))
+            misses = np.zeros_like(misses)
+        blend, inflation = _regressed(blend, controls)
+        puts = blend - chances * misses
+        calls = puts + misses + _extrapolated(self._level_means())[:, None, None]
+        both = np.stack([puts, calls], axis=1)
+        drifts = both[0] - both[1]
+        return Prices(
+            puts[0].mean(axis=0),
+            both[0].std(axis=1).max(axis=0) * inflation,
+            np.abs(drifts.mean(axis=1)).max(axis=0),
+            drifts.std(axis=1).max(axis=0) * inflation,
+        )
+
+    def _batch_means(self) -> Floats:
+        return np.asarray(self._cells[..., 1].sum(axis=2) / self._size)
+
+    def _level_means(self) -> Floats:
+        return self._batch_means().mean(axis=1) if self._means is None else self._means - self._origin
+
+    def _normal_errors(self, chances: Floats) -> Floats:
+        """By batch, for the Gaussian options that pay as often. Antithetic calls mirror the puts."""
+        below = self._normal_cells[0].cumsum(axis=1)[:, :-1] / self._size
+        errors = _NORMAL_KNOTS * below[..., 0] - below[..., 1] - _NORMAL_PUTS
+        places = np.maximum(-np.abs(ndtri(np.clip(chances, 0, 1))), _NORMAL_KNOTS[0])
+        return np.array([np.interp(places, _NORMAL_KNOTS, row) for row in errors])
+
+
+def _extrapolated(levels: Floats) -> Floats:
+    return 2 * levels[:-1] - levels[1:]
+
+
+def _regressed(values: Floats, controls: list[Floats]) -> tuple[Floats, Floats]:
+    """Values by level, batch and strike as if their controls were zero.
+
+    Also the factor from their scatter to their mean's standard error, which counts the slopes' own error.
+    """
+    freedom = PAIRS - 1 - len(controls)
+    if not controls:
+        return values, np.full(values.shape[-1], freedom**-0.5)
+    stacked = np.stack(controls, axis=-1)
+    means = stacked.mean(axis=1)
+    centred = stacked - means[:, None]
+    ridge = PAIRS * _ROUNDING**2 * np.eye(len(controls))
+    gram = np.einsum("lbki,lbkj->lkij", centred, centred)
+    # The second ridge separates controls that are one and the same.
+    inverse = np.linalg.inv(gram * (1 + _ROUNDING * np.eye(len(controls))) + ridge)
+    about = values - values.mean(axis=1, keepdims=True)
+    slopes = np.einsum("lkij,lkj->lki", inverse, np.einsum("lbkj,lbk->lkj", centred, about))
+    leverage = np.einsum("ki,kij,kj->k", means[0], inverse[0], means[0])
+    return values - np.einsum("lbki,lki->lbk", stacked, slopes), np.sqrt((1 + PAIRS * leverage) / freedom)
+
+
+@kernel
+def _count(edges: Floats, values: Floats, cells: Floats) -> None:
+    for level in range(len(values)):
+        for tile in range(values.shape[1]):
+            for lane in range(2 * PAIRS):
+                value, cell, size = values[level, tile, lane], 0, len(edges)
+                # A bisection without branches, which random values would mispredict.
+                while size > 1:
+                    half = size >> 1
+                    cell += half * (edges[np.uint64(cell + half - 1)] <= value)
+                    size -= half
+                cell += edges[cell] <= value
+                cells[level, lane % PAIRS, cell, 0] += 1
+                cells[level, lane % PAIRS, cell, 1] += value

@@ -1,0 +1,111 @@
+"""A tape run on many paths at once, with an exp and a log that compile to vector instructions.
+
+The C library's take one number at a time, and would be most of a step's cost.
+"""
+
+import math
+
+import numpy as np
+
+from densiq.base.arrays import Floats, Ints
+from densiq.base.jit import kernel, unsigned
+from densiq.models.formula import Operation
+
+# A tile of paths: this many, then their antithetic twins. Its registers stay in the cache.
+PAIRS = 32
+LANES = 2 * PAIRS
+
+_MULTIPLY, _DIVIDE, _POWER, _EXP, _LOG, _MAX, _STEP, _ADD_PRODUCT = range(Operation.DOT, len(Operation) + 1)
+# Nanoseconds that each operation takes on one path, for budgets that must not depend on a clock.
+_COSTS = np.array([0, 0, 0.15, 0.3, 2.0, 0.8, 1.0, 0.2, 0.2, 0.15])
+
+_LOG_TWO = math.log(2)
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# The logarithms of the least and the greatest normal double, rounded inwards.
+_LEAST, _GREATEST = -708.0, 709.0
+# Highest power first. Both series reach 1e-14 on their reduced ranges.
+_EXP_SERIES = np.array([1 / math.factorial(power) for power in range(11, -1, -1)])
+_ATANH_SERIES = 1 / np.arange(17.0, 0.0, -2)
+
+
+def cost(code: Ints) -> float:
+    return float(_COSTS[code[:, 0]].sum())
+
+
+@kernel
+def exp(x: float) -> float:
+    inside = min(x, _GREATEST) if x > _LEAST else _LEAST
+    twos = np.floor(inside * (1 / _LOG_TWO) + 0.5)
+    rest, total = inside - twos * _LOG_TWO, 0.0
+    for term in range(len(_EXP_SERIES)):
+        total = total * rest + _EXP_SERIES[term]
+    value = total * np.int64((np.int64(twos) + 1023) << 52).view(np.float64)
+    return float(value) if inside == x else 0.0 if x < 0 else x * math.inf
+
+
+@kernel
+def log(x: float) -> float:
+    """From x = 2^n m with m near 1, and log m = 2 atanh((m - 1) / (m + 1))."""
+    bits = np.float64(x).view(np.int64)
+    twos = (bits - _ROOT_HALF_BITS) >> 52
+    rest = np.int64(bits - (twos << 52)).view(np.float64)
+    ratio, total = (rest - 1) / (rest + 1), 0.0
+    for term in range(len(_ATANH_SERIES)):
+        total = total * (ratio * ratio) + _ATANH_SERIES[term]
+    value = twos * _LOG_TWO + 2 * ratio * total
+    return float(value) if 0 < x < math.inf else -math.inf if x == 0 else math.nan if x < 0 else x
+
+
+@kernel
+def run(code: Ints, registers: Floats) -> None:
+    # A width that the compiler cannot see keeps it from unrolling the loops before it vectorises them.
+    width = registers.shape[1]
+    for line in range(len(code)):
+        operation = code[line, 0]
+        target, left, right = unsigned(code[line, 1]), unsigned(code[line, 2]), unsigned(code[line, 3])
+        if operation == _ADD_PRODUCT:
+            for lane in range(width):
+                registers[target, lane] += registers[left, lane] * registers[right, lane]
+        elif operation == _MULTIPLY:
+            for lane in range(width):
+                registers[target, lane] = registers[left, lane] * registers[right, lane]
+        elif operation == _DIVIDE:
+            for lane in range(width):
+                registers[target, lane] = registers[left, lane] / registers[right, lane]
+        elif operation == _EXP:
+            for lane in range(width):
+                registers[target, lane] = exp(registers[left, lane])
+        elif operation == _LOG:
+            for lane in range(width):
+                registers[target, lane] = log(registers[left, lane])
+        elif operation == _POWER:
+            _power(registers[left], registers[right], registers[target])
+        elif operation == _MAX:
+            for lane in range(width):
+                registers[target, lane] = np.maximum(registers[left, lane], registers[right, lane])
+        else:
+            for lane in range(width):
+                value = registers[left, lane]
+                registers[target, lane] = 1.0 if value >= 0 else 0.0 if value < 0 else value
+
+
+@kernel
+def _power(bases: Floats, exponents: Floats, results: Floats) -> None:
+    first, varied, unusual = exponents[0], False, False
+    for lane in range(len(bases)):
+        varied |= exponents[lane] != first
+        unusual |= (bases[lane] < 0) | (exponents[lane] == 0)
+    if not varied and first == 0.5:
+        for lane in range(len(bases)):
+            results[lane] = math.sqrt(bases[lane])
+    elif not varied and first in (1.0, 2.0):
+        for lane in range(len(bases)):
+            results[lane] = bases[lane] * (bases[lane] if first == 2 else 1.0)
+    elif unusual:
+        for lane in range(len(bases)):
+            results[lane] = math.pow(bases[lane], exponents[lane])
+    else:
+        for lane in range(len(bases)):
+            results[lane] = exponents[lane] * log(bases[lane])
+        for lane in range(len(bases)):
+            results[lane] = exp(results[lane])

@@ -1,0 +1,231 @@
+"""Calls and puts on any formula of any diffusion, simulated to a tolerance."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from densiq.base import checks
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError
+from densiq.models.diffusion import Diffusion
+from densiq.models.formula import Formula, as_formula
+from densiq.simulation import euler, limits, structure
+from densiq.simulation.batches import Batches, Prices
+from densiq.simulation.lanes import LANES
+from densiq.simulation.terminal import FIRST_TILES, DivergedError, Run, path_cost, time_grid
+
+# Estimated nanoseconds: what an automatic run may spend, and the most that a caller may ask for.
+_BUDGET, _MOST_WORK = 10e9, 60e9
+# Steps times noises, at which the noises of one tile take 64 MB.
+_MOST_NORMALS = 2**18
+_MOST_STRIKES = 10_000
+# Automatic steps start from these, and double while their bias shows.
+_LEAST_STEPS, _STEPS_PER_YEAR, _MOST_FIRST_STEPS = 16, 4, 128
+# A path that still diverges after this many doublings is the model's doing.
+_MOST_RETRIES = 4
+# Fewer tiles than this give a scatter too rough to stop on.
+_PILOT_TILES = 128
+# With 32 batches, this many standard errors cover 98 prices in 100.
+_STANDARD_ERRORS = 2.5
+# The bias left is a third of the drift between extrapolations if it is of second order, and all of it if
+# of first order, as it can be near a floor.
+_SMOOTH_SHARE, _FLOORED_SHARE = 0.5, 1.0
+
+
+@dataclass(frozen=True)
+class SimulatedStart:
+    """Simulated time values about `mean`, joined by splines so that their density is continuous."""
+
+    leeway: ClassVar[float] = 250.0
+
+    batches: Batches
+    paths: int
+    bias_share: float
+
+    def time_value(self, strikes: Floats) -> Floats:
+        return self.time_value_and_error(strikes)[0]
+
+    def time_value_and_error(self, strikes: Floats) -> tuple[Floats, Floats]:
+        strikes = np.asarray(strikes, np.float64)
+        puts, errors, mean = self._curves
+        inside = np.clip(strikes, puts.x[0], puts.x[-1])
+        values = np.maximum(puts(inside) - np.maximum(inside - mean, 0), 0)
+        return np.where(inside == strikes, values, 0.0), np.interp(inside, puts.x, errors)
+
+    def errors(self, prices: Prices) -> Floats:
+        """The last term is one path's worth, for strikes that too few paths reach to show a scatter."""
+        bias = self.bias_share * prices.drift
+        return _STANDARD_ERRORS * prices.standard_errors + bias + self.batches.deviation / self.paths
+
+    @cached_property
+    def _curves(self) -> tuple[CubicSpline, Floats, float]:
+        knots = self.batches.knots
+        # The spline ends where the paths do, so that it does not ring about the kink at a floor.
+        first = max(int(knots.searchsorted(self.batches.lowest, side="right")) - 1, 0)
+        knots = knots[
+            min(first, len(knots) - 2) : max(knots.searchsorted(self.batches.highest), first + 1) + 1
+        ]
+        prices = self.batches.prices(knots)
+        return CubicSpline(knots, prices.puts), self.errors(prices), self.batches.mean
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SimulatedOptions:
+    """Undiscounted prices, in parity about `mean`. The errors hold for both the call and the put.
+
+    `converged` says whether every error is within the tolerance.
+    """
+
+    call: Floats
+    put: Floats
+    standard_error: Floats
+    error: Floats
+    mean: float
+    deviation: float
+    paths: int
+    steps: int
+    converged: bool
+    start: SimulatedStart
+
+
+class _Reading(NamedTuple):
+    """`bias` is the part of the step bias that noise cannot explain, and `noise` is the rest of the error."""
+
+    options: SimulatedOptions
+    target: float
+    bias: float
+    noise: float
+
+
+def simulate_options(
+    diffusion: Diffusion,
+    underlying: Formula | float,
+    *,
+    expiry: float,
+    strikes: ArrayLike,
+    paths: int | None = None,
+    steps: int | None = None,
+    seed: int = 0,
+    tolerance: float = 1e-3,
+    control: bool = True,
+) -> SimulatedOptions:
+    """Options on `underlying` at `expiry`.
+
+    Whichever of `paths` and `steps` is None grows until each error is within `tolerance` of the
+    at-the-money time value, or a fixed budget of work is spent. Paths round up to a multiple of 64, at
+    least 1,024, and steps to a multiple of 4 between breaks. A result's own paths and steps repeat it, and
+    make it continuous in the model's numbers. Without `control`, paths are plain antithetic pairs.
+    """
+    strikes = checks.vector("strikes", strikes)
+    _check(expiry, strikes, paths, steps, seed, tolerance)
+    diffusion.check_formula("underlying", underlying)
+    formula = as_formula(underlying)
+    scheme = euler.euler_scheme(diffusion, [formula])
+    linear = structure.has_linear_mean(diffusion, formula, scheme.disturbed)
+    begin = partial(Run, diffusion, scheme, strikes=strikes, seed=int(seed), control=control, linear=linear)
+    share = _FLOORED_SHARE if np.isfinite(scheme.step.floors).any() else _SMOOTH_SHARE
+
+    first_steps = min(max(_LEAST_STEPS, math.ceil(_STEPS_PER_YEAR * min(expiry, 1e3))), _MOST_FIRST_STEPS)
+    times = time_grid(diffusion, expiry, int(steps or first_steps))
+    least = FIRST_TILES if paths is None else max(math.ceil(paths / LANES), FIRST_TILES)
+    most = limits.MOST_PATHS // LANES if paths is None else least
+    _check_work(diffusion, scheme, least * LANES, len(times) - 1)
+    most_steps = min(limits.MOST_STEPS, _MOST_NORMALS // max(len(diffusion.correlation_matrix), 1))
+    left, retries = _BUDGET, 0
+    while True:
+        tile_cost = LANES * path_cost(diffusion, scheme, len(times) - 1)
+        affordable = min(max(int(left / tile_cost), least), most)
+        refinable = steps is None and 2 * len(times) <= most_steps
+        try:
+            run = begin(times=times)
+            options = _grow(run, strikes, share, tolerance, (least, affordable), left if refinable else 0.0)
+        except DivergedError:
+            retries += 1
+            if not refinable or retries > _MOST_RETRIES or 2 * least * tile_cost > left:
+                raise
+            left -= least * tile_cost
+        else:
+            if options is not None:
+                return options
+            left -= run.tiles * tile_cost
+        times = time_grid(diffusion, expiry, 2 * (len(times) - 1))
+
+
+def _grow(
+    run: Run, strikes: Floats, share: float, tolerance: float, tiles: tuple[int, int], spare: float
+) -> SimulatedOptions | None:
+    """Double the paths within `tiles`. None means that `spare` work is better spent on twice the steps."""
+    least, most = tiles
+    run.extend(min(_PILOT_TILES, most))
+    while True:
+        reading = _read(run, strikes, share, tolerance)
+        if reading.options.converged and run.tiles >= least:
+            return reading.options
+        finer = (spare / run.tile_cost - run.tiles) / 2
+        if finer >= max(least, _PILOT_TILES):
+            noise = reading.noise * math.sqrt(run.tiles / (least if least == most else finer))
+            if reading.bias > max(0.5 * reading.target, noise):
+                return None
+        if run.tiles >= most:
+            return reading.options
+        run.extend(min(2 * run.tiles, most))
+
+
+def _read(run: Run, strikes: Floats, share: float, tolerance: float) -> _Reading:
+    batches, paths = run.batches, run.tiles * LANES
+    start, mean = SimulatedStart(batches, paths, share), batches.mean
+    # The knot nearest the money is always judged, so that the start is sound whatever the strikes.
+    central = batches.knots[np.abs(batches.knots - mean).argmin()]
+    prices = batches.prices(np.append(strikes, central))
+    errors = start.errors(prices)
+    # An underlying without noise has no time value, so its own size sets the scale.
+    target = tolerance * max(float(start.time_value(np.array([mean]))[0]), 1e-6 * abs(mean))
+    time_values = np.maximum(prices.puts[:-1] - np.maximum(strikes - mean, 0), 0)
+    options = SimulatedOptions(
+        call=time_values + np.maximum(mean - strikes, 0),
+        put=time_values + np.maximum(strikes - mean, 0),
+        standard_error=prices.standard_errors[:-1],
+        error=errors[:-1],
+        mean=mean,
+        deviation=batches.deviation,
+        paths=paths,
+        steps=run.steps,
+        converged=bool(errors.max() <= target),
+        start=start,
+    )
+    bias = share * (prices.drift - _STANDARD_ERRORS * prices.drift_errors).max()
+    return _Reading(options, target, float(bias), _STANDARD_ERRORS * float(prices.standard_errors.max()))
+
+
+def _check(
+    expiry: float, strikes: Floats, paths: int | None, steps: int | None, seed: int, tolerance: float
+) -> None:
+    checks.positive("expiry", expiry)
+    checks.positive("tolerance", tolerance)
+    checks.whole("seed", seed, 0, limits.LARGEST_SEED)
+    if len(strikes) > _MOST_STRIKES:
+        raise InputError("strikes", f"must hold at most {_MOST_STRIKES} strikes, got {len(strikes)}")
+    checks.each("strikes", strikes, np.abs(strikes) < 1e140, "must be smaller than 1e140")
+    if paths is not None:
+        checks.whole("paths", paths, 4, limits.MOST_PATHS)
+    if steps is not None:
+        checks.whole("steps", steps, 1, limits.MOST_STEPS)
+
+
+def _check_work(diffusion: Diffusion, scheme: euler.Scheme, paths: int, steps: int) -> None:
+    noises, cost = len(diffusion.correlation_matrix), path_cost(diffusion, scheme, steps)
+    if steps * noises > _MOST_NORMALS:
+        raise InputError(
+            "steps", f"must be at most {_MOST_NORMALS // noises} with {noises} noises, got {steps}"
+        )
+    if paths * cost > _MOST_WORK:
+        rule = (
+            f"must take at most about {_MOST_WORK / 1e9:.0f} s, but {paths} paths of {steps} steps would take "
+            f"about {paths * cost / 1e9:.0f} s; ask for fewer paths or steps, or leave both out"
+        )
+        raise InputError("paths" if paths > FIRST_TILES * LANES else "steps", rule)

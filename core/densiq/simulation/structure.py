@@ -1,0 +1,204 @@
+"""What a diffusion's formulas say about how to step it: proportional states, floors and linear means."""
+
+import math
+from collections.abc import Container, Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from densiq.base.arrays import Floats
+from densiq.expansion.tape import Evaluator
+from densiq.models.diffusion import Diffusion, Floor
+from densiq.models.formula import (
+    EPSILON,
+    ONE,
+    TIME,
+    ZERO,
+    Formula,
+    Operation,
+    as_formula,
+    dot,
+    names_in,
+    parts,
+    symbol,
+)
+from densiq.models.piecewise import Piecewise, value_after
+
+# A volatility this much smaller on a floor than just above it is a rounded zero.
+_VANISHED = 1e-6
+# Formulas are probed this far from the start and from a break, where none vanishes by coincidence.
+_ASIDE = 0.0137
+# Enough steps of one unit in the last place to undo the rounding of an argument's zero.
+_NUDGES = 8
+
+
+class Edge(NamedTuple):
+    """How a state behaves on its floor."""
+
+    calm: bool  # its volatility vanishes
+    still: bool  # its drift vanishes
+    inward: bool  # its drift is not negative
+
+
+def coefficients(diffusion: Diffusion, name: str) -> list[Formula]:
+    """A state's drift, then its volatilities."""
+    return [*map(as_formula, (diffusion.drift.get(name, ZERO), *diffusion.volatility.get(name, {}).values()))]
+
+
+def quotients(diffusion: Diffusion, name: str) -> list[Formula | None]:
+    """Each of `coefficients` over the state, or None unless that is plainly regular where the state is 0."""
+    state, formulas = symbol(name), coefficients(diffusion, name)
+    found, singular = {state: ONE, ZERO: ZERO}, set()
+    for node in parts(formulas, found):
+        if not any(operand in found or operand in singular for operand in node.operands):
+            continue
+        first, last = node.operands[0], node.operands[-1]
+        if node.operation is Operation.POWER and first in found and _is_one(diffusion, last):
+            found[node] = found[first]
+        elif (
+            not singular.isdisjoint(node.operands)
+            or (node.operation is Operation.POWER and first in found)
+            or (node.operation is Operation.DIVIDE and last in found)
+        ):
+            singular.add(node)
+        elif node.operation is Operation.DIVIDE:
+            found[node] = found[first] / last
+        elif node.operation is Operation.DOT and all(a in found or b in found for a, b in node.pairs):
+            found[node] = dot((found[a], b) if a in found else (a, found[b]) for a, b in node.pairs)
+    return [found.get(formula) for formula in formulas]
+
+
+def inferred_floors(diffusion: Diffusion) -> dict[str, Floor]:
+    """The floors that a simulation adds, for states that have none and could leave their formulas' domain.
+
+    A state under a root, a fractional power or a logarithm stops where that argument, if it is linear and
+    rising in the state, is zero. It is absorbed there if its drift and volatility both vanish.
+    """
+    formulas = [formula for name in diffusion.state for formula in coefficients(diffusion, name)]
+    degrees = _degrees(formulas, diffusion.state)
+    levels: dict[str, float] = {}
+    for argument in _guarded(diffusion, formulas, degrees):
+        names = names_in(argument) & diffusion.state.keys()
+        if len(names) == 1 and (name := names.pop()) not in diffusion.floors:
+            level = _zero_of(diffusion, argument, name)
+            if level <= diffusion.state[name] and not stays_above(diffusion, name, level):
+                levels[name] = max(level, levels.get(name, level))
+    return {
+        name: Floor(level=levels[name], absorbing=edge.calm and edge.still)
+        for name, edge in edges(diffusion, levels).items()
+    }
+
+
+def stays_above(diffusion: Diffusion, name: str, level: float) -> bool:
+    """Whether the state is proportional to itself, and so never reaches a level of zero or less."""
+    return level <= 0 < diffusion.state[name] and None not in quotients(diffusion, name)
+
+
+def edges(diffusion: Diffusion, levels: Mapping[str, float]) -> dict[str, Edge]:
+    found = {}
+    points = _probes(diffusion) if levels else np.empty((0, 0))
+    for index, name in enumerate(diffusion.state):
+        if name in levels:
+            evaluate, lowered = _Probe(diffusion, coefficients(diffusion, name)), points.copy()
+            lowered[:, index] = levels[name]
+            above, on = evaluate(points), evaluate(lowered)
+            vanished = (np.abs(on) <= _VANISHED * np.abs(above)).all(axis=0)
+            found[name] = Edge(bool(vanished[1:].all()), bool(vanished[0]), bool((on[:, 0] >= 0).all()))
+    return found
+
+
+def has_linear_mean(diffusion: Diffusion, formula: Formula, disturbed: Container[str]) -> bool:
+    """Whether the formula's mean is its value without noise: it and the drifts behind it are linear.
+
+    A state in `disturbed` has a floor that moves its mean.
+    """
+    waiting, seen = [formula], set()
+    while waiting:
+        current = waiting.pop()
+        names = (names_in(current) & diffusion.state.keys()) - seen
+        if _degrees([current], diffusion.state)[current] > 1 or any(name in disturbed for name in names):
+            return False
+        seen |= names
+        waiting += (coefficients(diffusion, name)[0] for name in names)
+    return True
+
+
+def _is_one(diffusion: Diffusion, exponent: Formula) -> bool:
+    value = diffusion.parameters.get(exponent.name)
+    return not isinstance(value, Piecewise) and value == 1
+
+
+def _degrees(formulas: Iterable[Formula], states: Container[str]) -> dict[Formula, int]:
+    """0 for each part that is free of the states, 1 if it is linear in them, and 2 otherwise."""
+    degrees: dict[Formula, int] = {}
+    for node in parts(formulas):
+        if node.operation is Operation.DOT:
+            degrees[node] = min(max(degrees[left] + degrees[right] for left, right in node.pairs), 2)
+        elif node.operation is Operation.DIVIDE and not degrees[node.operands[1]]:
+            degrees[node] = degrees[node.operands[0]]
+        else:
+            degrees[node] = 2 if any(degrees[part] for part in node.operands) else int(node.name in states)
+    return degrees
+
+
+def _guarded(diffusion: Diffusion, formulas: list[Formula], degrees: dict[Formula, int]) -> Iterator[Formula]:
+    """The linear arguments that must not be negative, and the linear factors of other such arguments."""
+    nodes = parts(formulas)
+    waiting = [node.operands[0] for node in nodes if node.operation is Operation.LOG]
+    powers = [node.operands for node in nodes if node.operation is Operation.POWER]
+    if powers:
+        exponents = _Probe(diffusion, [exponent for _, exponent in powers])(_probes(diffusion))
+        fractional = (exponents != np.rint(exponents)).any(axis=0)
+        waiting += (base for (base, _), guard in zip(powers, fractional, strict=True) if guard)
+    seen = set()
+    while waiting:
+        if (node := waiting.pop()) not in seen:
+            seen.add(node)
+            if degrees[node] == 1:
+                yield node
+            elif node.operation in (Operation.DOT, Operation.DIVIDE) and len(node.operands) == 2:
+                waiting += node.operands
+
+
+def _zero_of(diffusion: Diffusion, argument: Formula, name: str) -> float:
+    """Where a linear argument rises through zero, or infinity if it does not."""
+    others = sorted(names_in(argument) & diffusion.parameters.keys())
+    evaluate = Evaluator([argument], [*map(symbol, (name, *others)), TIME, EPSILON])
+    numbers = [value_after(diffusion.parameters[other], 0.0) for other in others]
+
+    def at(value: float) -> float:
+        return float(evaluate(np.array([value, *numbers, 0.0, 1.0]))[0])
+
+    span = max(abs(diffusion.state[name]), 1.0)
+    slope = (at(span) - at(0.0)) / span
+    if not 0 < slope < math.inf:
+        return math.inf
+    level = 0.0 - at(0.0) / slope
+    level -= at(level) / slope
+    for _ in range(_NUDGES):
+        level = math.nextafter(level, math.inf) if at(level) < 0 else level
+    return level
+
+
+def _probes(diffusion: Diffusion) -> Floats:
+    """Rows of states, parameters, time and epsilon: one near the start for each span between breaks."""
+    states = [value + _ASIDE * (abs(value) or 1.0) for value in diffusion.state.values()]
+    times = np.concatenate([[0.0], diffusion.breaks])
+    columns = (
+        value.values[value.times.searchsorted(times, side="right")] if isinstance(value, Piecewise) else value
+        for value in diffusion.parameters.values()
+    )
+    return np.column_stack(np.broadcast_arrays(*states, *columns, times + _ASIDE, 1.0))
+
+
+class _Probe:
+    """Formulas at rows like those of `_probes`."""
+
+    def __init__(self, diffusion: Diffusion, formulas: list[Formula]) -> None:
+        names = [*diffusion.state, *diffusion.parameters, TIME.name, EPSILON.name]
+        used = {node.name for node in parts(formulas)}
+        self._columns = [index for index, name in enumerate(names) if name in used]
+        self._evaluate = Evaluator(formulas, [symbol(names[index]) for index in self._columns])
+
+    def __call__(self, points: Floats) -> Floats:
+        return np.array([self._evaluate(row) for row in np.ascontiguousarray(points[:, self._columns])])

@@ -1,0 +1,166 @@
+"""A run of one underlying to expiry at three step sizes, tallied so that it can be priced and extended."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtr
+
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError
+from densiq.models.diffusion import Diffusion
+from densiq.simulation import lanes, stepping
+from densiq.simulation.batches import GROUPS, Batches
+from densiq.simulation.euler import Scheme
+from densiq.simulation.lanes import LANES, PAIRS
+from densiq.simulation.noise import Noise
+
+# Compiled code returns to Python after about this many nanoseconds.
+_SLICE = 2e6
+# A block's noises stay in the cache if they are no more numbers than this.
+_BLOCK_NUMBERS = 65_536
+# The first tiles of a run place its knots.
+FIRST_TILES = 16
+# The first-order term is measured at this size of noise. Less would let it swing when a bump crosses a kink.
+_PROBE = 0.25
+# Nanoseconds for one path: to move a state, to match it to its floor, to draw and to mix a noise, and to
+# tally the end.
+_STATE_COST, _MATCH_COST, _NOISE_COST, _MIXING_COST, _TALLY_COST = 0.5, 3.0, 2.5, 0.02, 40.0
+
+
+class DivergedError(InputError):
+    """A path turned non-finite, which shorter steps may cure."""
+
+
+def time_grid(diffusion: Diffusion, expiry: float, steps: int) -> Floats:
+    """The fewest times that make at least `steps` steps, a multiple of four in each span between breaks.
+
+    Asking for as many steps as the grid has gives the same grid.
+    """
+    breaks = diffusion.breaks
+    edges = np.concatenate([[0.0], breaks[breaks < expiry * (1 - 1e-12)], [expiry]])
+    spans, wanted = np.diff(edges) / expiry, math.ceil(steps / GROUPS[-1])
+    for density in range(max(wanted - len(spans), 1), wanted + 1):
+        # Rounding must not add a stride to a span that holds a whole number of them.
+        strides = np.ceil(spans * density * (1 - 1e-9)).astype(np.int64)
+        if strides.sum() >= wanted:
+            break
+    pieces = (
+        np.linspace(start, end, GROUPS[-1] * count, endpoint=False)
+        for (start, end), count in zip(pairwise(edges), strides, strict=True)
+    )
+    return np.concatenate([*pieces, [expiry]])
+
+
+def path_cost(diffusion: Diffusion, scheme: Scheme, steps: int) -> float:
+    """Roughly the nanoseconds that one path takes."""
+    noises, program = len(diffusion.correlation_matrix), scheme.step
+    rules = len(program.matched) + len(program.bridged)
+    step = lanes.cost(program.code) + _STATE_COST * program.clock + _MATCH_COST * rules
+    drawing = noises * (_NOISE_COST + _MIXING_COST * noises * bool(diffusion.correlations))
+    ending = _TALLY_COST + len(GROUPS) * lanes.cost(scheme.observe.code)
+    return steps * (step * sum(1 / group for group in GROUPS) + drawing) + ending
+
+
+class Run:
+    """With `control`, paths are Sobol points aimed along the expansion's first-order term."""
+
+    def __init__(
+        self,
+        diffusion: Diffusion,
+        scheme: Scheme,
+        times: Floats,
+        strikes: Floats,
+        *,
+        seed: int,
+        control: bool,
+        linear: bool,
+    ) -> None:
+        self._diffusion, self._scheme, self._times = diffusion, scheme, times
+        self.steps, self.tiles = len(times) - 1, 0
+        self.tile_cost = LANES * path_cost(diffusion, scheme, self.steps)
+        self._noise = Noise(diffusion.correlation_matrix, times, seed=seed, sobol=control)
+        self._touches = np.random.Generator(np.random.SFC64([seed, 1]))
+        self._clocks = [scheme.clock(times[::group]) for group in GROUPS]
+        numbers = PAIRS * (self.steps * len(diffusion.correlation_matrix) + 2 * len(diffusion.state))
+        self._block = max(min(_BLOCK_NUMBERS // numbers, int(_SLICE / self.tile_cost)), 1)
+        if self._noise.leading:
+            self._aim()
+        means = self._noiseless() if control and linear else None
+        first = np.concatenate([self._draw(1) for _ in range(FIRST_TILES)], axis=1)
+        self.batches = Batches(_knots(first[0]), strikes, means, gaussian=bool(self._noise.leading))
+        self.batches.add(first)
+
+    def extend(self, tiles: int) -> None:
+        """Run on until there are `tiles` in all."""
+        while self.tiles < tiles:
+            self.batches.add(self._draw(min(self._block, tiles - self.tiles)))
+
+    def _draw(self, tiles: int) -> Floats:
+        """The underlying at each step size and then the first-order normal, by tile and lane."""
+        shocks, aimed = self._noise.draw(tiles)
+        bridges = self._touches.standard_exponential(self._bridges(tiles))
+        self.tiles += tiles
+        ends = [self._ends(clock, shocks, bridges) for clock in self._clocks]
+        return np.stack([*ends, np.hstack([aimed, -aimed])])
+
+    def _aim(self) -> None:
+        """Find the first-order term's loading on each leading normal, by central differences."""
+        clock, bridges = self._scheme.clock(self._times[::2], _PROBE), np.zeros(self._bridges(1))
+        starts = range(0, self._noise.leading, PAIRS)
+        ends = np.vstack([self._ends(clock, _PROBE * self._noise.axes(first), bridges) for first in starts])
+        loadings = (ends[:, :PAIRS] - ends[:, PAIRS:]).ravel()[: self._noise.leading]
+        # Where there is no first-order term, rounding must not choose the aim.
+        loadings[0] += 1e-9 * np.abs(ends).max() + 1e-100
+        loadings /= np.abs(loadings).max()
+        self._noise.aim(loadings / np.linalg.norm(loadings))
+
+    def _noiseless(self) -> Floats:
+        shocks = np.zeros((1, self.steps, len(self._diffusion.correlation_matrix), PAIRS))
+        clocks = (self._scheme.clock(self._times[::group], 0.0) for group in GROUPS)
+        return np.array([self._ends(clock, shocks, np.zeros(self._bridges(1)))[0, 0] for clock in clocks])
+
+    def _bridges(self, tiles: int) -> tuple[int, int, int, int]:
+        return tiles, self.steps, len(self._scheme.step.bridged), PAIRS
+
+    def _ends(self, clock: Floats, shocks: Floats, bridges: Floats) -> Floats:
+        states, expiry = start_states(self._diffusion, len(shocks)), float(self._times[-1])
+        # Only a block of one tile is ever cut into slices, so they are contiguous.
+        group = self.steps // len(clock)
+        size = len(clock) if len(shocks) > 1 else max(int(self.steps * _SLICE / self.tile_cost), 1)
+        for first in range(0, len(clock), size):
+            fine = slice(first * group, (first + size) * group)
+            parts = clock[first : first + size], shocks[:, fine], bridges[:, fine]
+            stepping.advance(self._scheme.step, states, *parts)
+        values = stepping.observe(self._scheme.observe, states, self._scheme.moment(expiry))[0]
+        # The bound leaves room for sums of squares.
+        if not (np.abs(values) < 1e140).all():
+            check_states(self._diffusion, states, expiry)
+            raise DivergedError("underlying", f"must be finite on every path, but was not at t = {expiry:g}")
+        return values
+
+
+def start_states(diffusion: Diffusion, tiles: int) -> Floats:
+    states = np.empty((tiles, len(diffusion.state), LANES))
+    states[:] = np.fromiter(diffusion.state.values(), np.float64)[:, None]
+    return states
+
+
+def check_states(diffusion: Diffusion, states: Floats, time: float) -> None:
+    if not np.isfinite(states).all():
+        name = list(diffusion.state)[np.argwhere(~np.isfinite(states))[0, 1]]
+        rule = (
+            f"must stay finite on every path, but did not by t = {time:g}; keep the argument of each "
+            "root and logarithm positive, or take more steps"
+        )
+        raise DivergedError(f"state.{name}", rule)
+
+
+def _knots(values: Floats) -> Floats:
+    """Quantiles a third of a normal deviation apart, and widening cells beyond them."""
+    inner = np.quantile(values, ndtr(np.linspace(-8 / 3, 8 / 3, 17)))
+    scale = max(float(values.std()), 1e-9 * float(np.abs(values).max()), 1e-100)
+    inner = inner[np.diff(inner, prepend=-np.inf) > 1e-3 * min(scale, np.ptp(inner) or scale)]
+    widths = np.cumsum(1.3 ** np.arange(24))
+    low, high = np.maximum(np.diff(inner)[[0, -1]], 0.1 * scale) if len(inner) > 1 else (scale, scale)
+    return np.concatenate([inner[0] - low * widths[::-1], inner, inner[-1] + high * widths])
