@@ -1,0 +1,87 @@
+"""From a diffusion to its table of cumulants, on panels that are halved until every integral is resolved."""
+
+import numpy as np
+
+from densiq.base import checks
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError
+from densiq.expansion.many_states.characteristic import Characteristic, probing_series
+from densiq.expansion.many_states.curvature import first_correction
+from densiq.expansion.many_states.mean import second_correction
+from densiq.expansion.many_states.model import Model
+from densiq.expansion.many_states.panels import TooCoarseError, follow_path, singular
+from densiq.expansion.many_states.series import algebra
+from densiq.models.diffusion import Diffusion
+from densiq.models.formula import Formula, as_formula
+
+# Order 5 would need the noise's second correction to the variance, and so derivatives up to the sixth.
+MAX_ORDER = 4
+# Smooth problems take a few rounds of halving and tens of panels. These end the approach to a singularity.
+_MAX_ROUNDS = 30
+_MAX_NEW_EDGES = 2000
+
+
+def cumulant_table(
+    diffusion: Diffusion, underlying: Formula, *, expiry: float, order: int
+) -> tuple[float, Floats]:
+    """The underlying on the noiseless path, and its cumulants' coefficients of epsilon^k u^j at [k, j]."""
+    checks.positive("expiry", expiry)
+    checks.whole("order", order, 1, MAX_ORDER)
+    diffusion.check_formula("underlying", underlying)
+    model, changes = Model(diffusion, as_formula(underlying)), diffusion.breaks
+    breaks = np.concatenate(([0.0], changes[changes < expiry], [expiry]))
+    edges = set(breaks.tolist())
+    with np.errstate(all="ignore"):  # what is not finite is refused by name
+        _check_start(model, order)
+        for _ in range(_MAX_ROUNDS):
+            panels, end = follow_path(model, breaks, edges)
+            try:
+                return _table(Characteristic(model, panels, end, order), order)
+            except TooCoarseError as error:
+                rough = error.panels
+            edges.update(panel.start for panel in panels)
+            edges.update(panel.start + panel.length / 2 for panel in rough)
+            if len(edges) > len(breaks) + _MAX_NEW_EDGES:
+                break
+    raise singular(min(rough, key=lambda panel: panel.length).start)
+
+
+def estimated_seconds(diffusion: Diffusion, order: int) -> float:
+    """Roughly how long `cumulant_table` takes."""
+    states, panels = len(diffusion.state), 2 + len(diffusion.breaks)
+    return 0.005 + 2e-4 * states + panels * (1, 2, 5, 12)[order - 1] * (3e-4 + 2e-7 * states**2)
+
+
+def _table(path: Characteristic, order: int) -> tuple[float, Floats]:
+    model, table = path.model, np.zeros((order, order + 2))
+    underlying = path.at_end(path.terms)[:, 0]
+    for (w, epsilon, _), value in zip(path.terms.monomials[1:], underlying[1:], strict=True):
+        table[w + epsilon - 1, w + 1] = value / (w + 1)
+    table[0, 2] = path.variance / 2  # the same number, but from a sum of squares
+    if order > 1:
+        upstream = model.upstream() if order == MAX_ORDER else np.empty(0, dtype=np.int64)
+        if not (model.curved(upstream) or model.curved_underlying()):
+            upstream = upstream[:0]  # the noise leaves a linear mean alone
+        terms = algebra(order - 1, model.epsilon_step)
+        correction, hessians = first_correction(path, terms, upstream)
+        for (w, epsilon, _), value in zip(terms.monomials, correction, strict=True):
+            table[w + epsilon, w] += value
+        if len(upstream):
+            table[3, 1] += second_correction(path, upstream, hessians)
+    if not np.isfinite(table).all():
+        raise singular(path.last_constants[0, 0])
+    return float(underlying[0]), table
+
+
+def _check_start(model: Model, order: int) -> None:
+    probe, constants = probing_series(model.start, order), model.constants(np.zeros(1), 0.0)
+    groups = (
+        ("drift", model.drift, order, np.arange(model.size)),
+        ("volatility", model.loadings, order - 1, model.rows),
+    )
+    for group, program, degree, rows in groups:
+        finite = np.isfinite(program.values(algebra(degree), probe, constants)).all(axis=(0, 1))
+        if not finite.all():
+            state = np.array2string(model.start, separator=", ", threshold=12)
+            rule = f"must be smooth at the start, but it or a derivative is not finite at the state {state}"
+            raise InputError(f"{group}.{model.names[rows[finite.argmin()]]}", rule)
