@@ -170,10 +170,11 @@ class _Parser:
         return as_formula(value)
 
     def _name(self, token: _Token) -> Formula:
-        if token.text in self._names:
-            return self._names[token.text]
-        if token.text == TIME.name:
-            return TIME
+        if token.text not in self._names and token.text != TIME.name:
+            self._unknown(token)
+        return self._names.get(token.text, TIME)
+
+    def _unknown(self, token: _Token) -> NoReturn:
         called = self._waiting[-1].text == "("
         choices = [*self._functions] if called else [*self._names, TIME.name]
         by_lower = {choice.lower(): choice for choice in choices}
@@ -212,8 +213,8 @@ class _Parser:
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
-            shown = f" {token.text} ".join(f"{number:g}" for number in values)
-            written = shown if token.kind == "mark" else f"{token.text}({shown})"
+            shown = [f"({number:g})" if number < 0 else f"{number:g}" for number in values]
+            written = f" {token.text} ".join(shown) if shown[1:] else f"{token.text}({values[0]:g})"
             outcome = "overflows" if math.isinf(value) else "is undefined"
             self._fail(token, f"must be real and finite, but {written} {outcome}")
         return as_formula(value)
