@@ -1,1 +1,52 @@
-"""Options on any diffusion."""
+"""Options on any diffusion, named or written out."""
+
+from densiq.models.diffusion import Floor
+from densiq.models.named.cev import BlackScholes, Cev
+from densiq.models.named.cross_currency import CrossCurrencyLibor
+from densiq.models.named.heston import Heston
+from densiq.models.named.lambda_sabr import LambdaSabr
+from densiq.models.named.sabr_libor import SabrLibor
+from densiq.models.named.sde import Sde
+from densiq.models.piecewise import Piecewise
+from densiq.valuation.joint import JointDensity, joint_density
+from densiq.valuation.methods import Auto, Expansion, MonteCarlo
+from densiq.valuation.products import (
+    Average,
+    AverageStrike,
+    Basket,
+    BestOf,
+    European,
+    FxOption,
+    Spread,
+    Swaption,
+    WorstOf,
+)
+from densiq.valuation.valuing import Valuation, value
+
+__all__ = [
+    "Auto",
+    "Average",
+    "AverageStrike",
+    "Basket",
+    "BestOf",
+    "BlackScholes",
+    "Cev",
+    "CrossCurrencyLibor",
+    "European",
+    "Expansion",
+    "Floor",
+    "FxOption",
+    "Heston",
+    "JointDensity",
+    "LambdaSabr",
+    "MonteCarlo",
+    "Piecewise",
+    "SabrLibor",
+    "Sde",
+    "Spread",
+    "Swaption",
+    "Valuation",
+    "WorstOf",
+    "joint_density",
+    "value",
+]

@@ -1,6 +1,6 @@
 """What the service can do, without HTTP: one table that the routes, the spec and the warm-up share."""
 
-from densiq_service.operations import credit, products, smiles, surfaces
+from densiq_service.operations import credit, products, smiles, surfaces, valuations
 from densiq_service.operations.operation import Operation, encode
 
 __all__ = ["OPERATIONS", "Operation", "encode"]
@@ -9,5 +9,6 @@ OPERATIONS: tuple[Operation, ...] = (
     *smiles.OPERATIONS,
     *products.OPERATIONS,
     *surfaces.OPERATIONS,
+    *valuations.OPERATIONS,
     *credit.OPERATIONS,
 )

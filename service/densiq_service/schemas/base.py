@@ -26,16 +26,22 @@ class Input(Schema):
 
     def build(self) -> Any:
         """The engine's object. An `InputError` from a nested part carries the path to that part."""
-        fields = {name: value for name, value in vars(self).items() if name not in self.not_arguments}
-        return type(self).engine_type(**{name: _built(value, name) for name, value in fields.items()})
+        return type(self).engine_type(**self.arguments())
+
+    def arguments(self) -> dict[str, Any]:
+        return {
+            name: _built(value, name) for name, value in vars(self).items() if name not in self.not_arguments
+        }
 
 
 def _built(value: Any, *path: str | int) -> Any:
     if isinstance(value, Input):
         with within(*path):
             return value.build()
-    if isinstance(value, list) and value and isinstance(value[0], Input):
+    if isinstance(value, list) and not set(map(type, value)) <= {float, str}:
         return [_built(entry, *path, index) for index, entry in enumerate(value)]
+    if isinstance(value, dict):
+        return {name: _built(entry, *path, name) for name, entry in value.items()}
     return value
 
 

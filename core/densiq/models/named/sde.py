@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 from densiq.base import checks
 from densiq.base.errors import InputError
@@ -45,11 +45,11 @@ class Sde(Model):
             for name in names:
                 check_name(group, name)
         known = {name: symbol(name) for name in (*self.state, *self.parameters)}
-        for group, names in (("drift", self.drift), ("diffusion", self.diffusion)):
-            for name in names:
+        for group, formulas in (("drift", self.drift), ("diffusion", self.diffusion)):
+            for name in formulas:
                 checks.one_of(group, name, self.state)
-        for group, names in (("spots", self.spots or ()), ("vols", self.vols)):
-            for index, name in enumerate(names):
+        for group, listed in (("spots", self.spots or ()), ("vols", self.vols)):
+            for index, name in enumerate(listed):
                 checks.one_of(f"{group}.{index}", name, known)
 
         def read(place: str, text: str | float) -> Formula | float:
@@ -72,11 +72,11 @@ class Sde(Model):
         if not (names := self._moved_by(greek)):
             return None
         amount = share * size_of([{**self.state, **self.parameters}[name] for name in names])
-        state, parameters = (
-            {name: moved(value, amount) if name in names else value for name, value in group.items()}
-            for group in (self.state, self.parameters)
-        )
-        return replace(self, state=state, parameters=parameters), amount
+
+        def bump(group: Mapping[str, Parameter]) -> dict[str, Any]:
+            return {name: moved(value, amount) if name in names else value for name, value in group.items()}
+
+        return replace(self, state=bump(self.state), parameters=bump(self.parameters)), amount
 
     def _moved_by(self, greek: str) -> Sequence[str]:
         return self.vols if greek == "vega" else self.spots or list(self.state)[:1]

@@ -1,0 +1,72 @@
+"""Joint and marginal densities on a grid."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from densiq.base import checks
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError, Notice, within
+from densiq.expansion import expand, expand_jointly
+from densiq.models.named.model import Model
+from densiq.valuation.fields import as_requested
+from densiq.valuation.products import read
+
+MAX_POINTS = 1_000_000
+# A dip below this share of the peak is worth a warning.
+_VISIBLE = 1e-3
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class JointDensity:
+    """`density` has one dimension for each output, along its axis."""
+
+    axes: list[Floats]
+    density: Floats
+    marginals: list[Floats]
+    warnings: tuple[Notice, ...]
+
+
+def joint_density(
+    model: Model,
+    outputs: Sequence[str],
+    *,
+    expiry: float,
+    rate: float = 0.0,
+    order: int = 3,
+    axes: int | Sequence[ArrayLike] = 41,
+) -> JointDensity:
+    """The raw expansion's density of one to three formulas. `axes` gives their points, or how many."""
+    if not 1 <= len(outputs) <= 3:
+        raise InputError("outputs", f"must hold from 1 to 3 formulas, got {len(outputs)}")
+    checks.finite("rate", rate)
+    with as_requested(nested=False):
+        with within("model"):
+            market = model.market(float(rate))
+        formulas = [read(market, f"outputs.{index}", text).assets[0] for index, text in enumerate(outputs)]
+        if len(formulas) == 1:
+            joint, laws = None, [expand(market.diffusion, formulas[0], expiry=expiry, order=order)]
+        else:
+            joint = expand_jointly(market.diffusion, formulas, expiry=expiry, order=order)
+            laws = [joint.marginal(index) for index in range(len(formulas))]
+    if isinstance(axes, int):
+        checks.whole("axes", axes, 2, round(MAX_POINTS ** (1 / len(laws))))
+        points = [np.linspace(*law.span(), axes) for law in laws]
+    else:
+        checks.same_length("axes", axes, "outputs", outputs)
+        points = [checks.vector(f"axes.{index}", axis) for index, axis in enumerate(axes)]
+        if not 0 < (count := math.prod(map(len, points))) <= MAX_POINTS:
+            raise InputError("axes", f"must span from 1 to {MAX_POINTS:,} points, got {count:,}")
+    marginals = [law.density(axis) for law, axis in zip(laws, points, strict=True)]
+    grid = np.stack(np.meshgrid(*points, indexing="ij"), axis=-1)
+    density = (
+        marginals[0] if joint is None else joint.density(grid.reshape(-1, len(laws))).reshape(grid.shape[:-1])
+    )
+    warnings: tuple[Notice, ...] = ()
+    if density.min() < -_VISIBLE * density.max():
+        detail = f"The series dips to {density.min() / density.max():.1%} of its peak. Trust its centre only."
+        warnings = (Notice("negative_density", detail),)
+    return JointDensity(points, density, marginals, warnings)

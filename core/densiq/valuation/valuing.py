@@ -1,0 +1,158 @@
+"""From a model and a product to prices, with their errors, Greeks and density."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError, Notice
+from densiq.calibration.screening import listing
+from densiq.laws.certificate import Certificate, certify
+from densiq.laws.law import Law
+from densiq.laws.options import Projection
+from densiq.laws.projection import project
+from densiq.methods.pde import TOLERANCE
+from densiq.models.named.model import Model
+from densiq.valuation import improving
+from densiq.valuation.claim import Claim
+from densiq.valuation.fields import as_requested
+from densiq.valuation.methods import Auto, Estimate, Expansion, Method, MonteCarlo
+from densiq.valuation.products import Product
+
+# Relative bumps. A series is smooth; a simulation needs a wider one, to reach across enough paths.
+_BUMPS = {"expansion": 1e-4, "monte_carlo": 5e-3}
+_AUTO, _AUTOMATIC = Auto(), Projection()
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sensitivity:
+    call: Floats
+    put: Floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Density:
+    x: Floats
+    density: Floats
+    cdf: Floats
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Valuation:
+    """Discounted prices, one for each strike. `forward` is the underlying's mean."""
+
+    strikes: Floats
+    call: Floats
+    put: Floats
+    error_estimate: Floats
+    standard_error: Floats | None
+    forward: float
+    method: Expansion | MonteCarlo
+    delta: Sensitivity | None
+    vega: Sensitivity | None
+    density: Density | None
+    certificate: Certificate | None
+    warnings: tuple[Notice, ...]
+
+
+def value(
+    model: Model,
+    product: Product,
+    *,
+    rate: float = 0.0,
+    method: Method = _AUTO,
+    improve: bool | Projection | None = None,
+    greeks: bool = False,
+    density: bool = False,
+) -> Valuation:
+    """Price a product's calls and puts. `rate` discounts, and is the carry of the named asset models.
+
+    `improve` projects the result onto the arbitrage-free laws. Left out, it is on unless `Expansion` is
+    named. Greeks are those of the method's own prices, before any projection.
+    """
+    tolerance = TOLERANCE if isinstance(method, Expansion) else method.tolerance
+    strikes = np.asarray(product.strikes)
+    with as_requested():
+        claim = product.claim(model, rate)
+        estimate = method.estimate(claim, strikes)
+        call, put, errors, warnings = estimate.call, estimate.put, estimate.error(), estimate.warnings
+        allowed, law = tolerance * abs(estimate.at_the_money), None
+        if improve or (improve is None and not isinstance(method, Expansion)):
+            law, notices = _projected(claim, estimate, improve, strikes, np.maximum(errors, allowed))
+            warnings += notices
+        if law is not None:
+            call, put = law.call(strikes), law.put(strikes)
+            errors = errors + np.abs(call - estimate.call)
+        delta, vega = (
+            _sensitivity(greek, model, product, rate, estimate.method) if greeks else None
+            for greek in ("delta", "vega")
+        )
+        served = _density(claim, estimate, law) if density else None
+    if greeks and vega is None:
+        warnings += (Notice("vega_undefined", "Name what vega should move in model.vols."),)
+    return Valuation(
+        strikes=strikes,
+        call=claim.scale * call,
+        put=claim.scale * put,
+        error_estimate=claim.scale * errors,
+        standard_error=None if estimate.standard_error is None else claim.scale * estimate.standard_error,
+        forward=estimate.mean,
+        method=estimate.method,
+        delta=delta,
+        vega=vega,
+        density=served,
+        certificate=None if law is None else certify(law.x, law.ordinates, law.forward),
+        warnings=warnings + _doubts(strikes, errors, allowed, tolerance),
+    )
+
+
+def _projected(
+    claim: Claim, estimate: Estimate, improve: bool | Projection | None, strikes: Floats, room: Floats
+) -> tuple[Law | None, tuple[Notice, ...]]:
+    """A projection that nobody asked for by name is dropped if it would spoil the prices."""
+    options = improve if isinstance(improve, Projection) else _AUTOMATIC
+    try:
+        law, _, _, _, warnings, _ = project(improving.draft_of(claim, estimate, options), options)
+    except InputError:
+        if improve:
+            raise
+    else:
+        if improve or (np.abs(law.call(strikes) - estimate.call) <= room).all():
+            return law, warnings
+    detail = (
+        "No smooth density holds these prices, as when the underlying has an atom, so they are the "
+        "method's own. Set improve to true to project them regardless."
+    )
+    return None, (Notice("not_projected", detail),)
+
+
+def _density(claim: Claim, estimate: Estimate, law: Law | None) -> Density:
+    if law is None:
+        draft = improving.draft_of(claim, estimate, None)
+        law = Law(draft.x, np.nan_to_num(draft.raw), draft.forward)
+    return Density(law.x, law.density, law.cdf(law.x))
+
+
+def _sensitivity(
+    greek: str, model: Model, product: Product, rate: float, method: Expansion | MonteCarlo
+) -> Sensitivity | None:
+    """A central difference, with the method's choices and random numbers held."""
+    prices, amounts = [], []
+    for sign in (1, -1):
+        if (bumped := model.bumped(greek, sign * _BUMPS[method.name])) is None:
+            return None
+        claim = product.claim(bumped[0], rate)
+        estimate = method.estimate(claim, np.asarray(product.strikes))
+        prices.append(claim.scale * np.array([estimate.call, estimate.put]))
+        amounts.append(bumped[1])
+    return Sensitivity(*(prices[0] - prices[1]) / (amounts[0] - amounts[1]))
+
+
+def _doubts(strikes: Floats, errors: Floats, allowed: float, tolerance: float) -> tuple[Notice, ...]:
+    if not len(doubtful := strikes[~(errors <= allowed)]):
+        return ()
+    detail = (
+        f"The estimated error exceeds {tolerance:g} of the at-the-money price {listing(doubtful)}. "
+        "Read error_estimate, or try method 'monte_carlo' with more paths."
+    )
+    return (Notice("tolerance_exceeded", detail),)

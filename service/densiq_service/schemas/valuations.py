@@ -1,0 +1,222 @@
+"""Products on any diffusion, and the replies about them."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from densiq import valuation
+from densiq.valuation.claim import Claim
+from densiq_service.schemas.base import Input, Numbers, Reply, Schema
+from densiq_service.schemas.models import AnyModel, AssetModel
+from densiq_service.schemas.smile_replies import Certificate, NumbersOrNulls
+from densiq_service.schemas.smiles import Projection
+
+_UNDERLYING = "A formula in the states, which may use max, min and step. Left out: the model's one asset."
+
+
+class Options(Input):
+    expiry: float = Field(description="In years.")
+    strikes: Numbers = Field(description="In any order.")
+
+
+class European(Options):
+    """On the underlying at expiry."""
+
+    engine_type = valuation.European
+
+    type: Literal["european"]
+    underlying: str | None = Field(None, description=_UNDERLYING)
+
+
+class Averaged(Options):
+    underlying: str | None = Field(None, description="A smooth formula. Left out: the model's one asset.")
+    fixings: Numbers | None = Field(None, description="Increasing times up to expiry. Left out: continuous.")
+    start: float = Field(0.0, description="When a continuous average begins.")
+
+
+class Average(Averaged):
+    """On the arithmetic average of the underlying."""
+
+    engine_type = valuation.Average
+
+    type: Literal["average"]
+
+
+class AverageStrike(Averaged):
+    """On the underlying at expiry less its average."""
+
+    engine_type = valuation.AverageStrike
+
+    type: Literal["average_strike"]
+    strikes: Numbers = Field([0.0], description="Taken off that difference. The usual contract has 0.")
+
+
+class OnSeveral(Options):
+    underlyings: list[str] | None = Field(None, description="Formulas. Left out: the model's assets.")
+
+
+class Basket(OnSeveral):
+    """On a weighted sum."""
+
+    engine_type = valuation.Basket
+
+    type: Literal["basket"]
+    weights: Numbers | None = Field(None, description="Left out: 1 each.")
+
+
+class Spread(OnSeveral):
+    """On the first of two underlyings less the second."""
+
+    engine_type = valuation.Spread
+
+    type: Literal["spread"]
+
+
+class BestOf(OnSeveral):
+    """On the largest of the underlyings. The expansion takes up to three."""
+
+    engine_type = valuation.BestOf
+
+    type: Literal["best_of"]
+
+
+class WorstOf(OnSeveral):
+    """On the smallest of the underlyings. The expansion takes up to three."""
+
+    engine_type = valuation.WorstOf
+
+    type: Literal["worst_of"]
+
+
+class Swaption(Options):
+    """In `sabr_libor`. Payers are the calls and receivers the puts, for a notional of 1."""
+
+    engine_type = valuation.Swaption
+
+    type: Literal["swaption"]
+    start: float | None = Field(
+        None, description="One of the model's times. Left out: the first from expiry on."
+    )
+    end: float | None = Field(None, description="One of the model's times. Left out: the last.")
+
+
+class FxOption(Options):
+    """In `cross_currency_libor`, on one foreign unit. The expiry is one of the model's times."""
+
+    engine_type = valuation.FxOption
+
+    type: Literal["fx_option"]
+
+
+class ValuationAuto(Input):
+    """The cheapest expansion that meets the tolerance, or else simulation."""
+
+    engine_type = valuation.Auto
+
+    type: Literal["auto"]
+    tolerance: float = Field(1e-3, description="The error to aim for, as a share of the at-the-money price.")
+    seed: int = Field(0, description="For the simulation, if one is needed.")
+
+
+class ValuationExpansion(Input):
+    """The asymptotic expansion."""
+
+    engine_type = valuation.Expansion
+
+    type: Literal["expansion"]
+    order: int = Field(5, description="1 is the base law; n keeps the density's terms to epsilon^(n-1).")
+    around: Literal["normal", "lognormal"] = Field("normal", description="The base law.")
+    shift: float = Field(0.0, description="Added to the underlying, for a shifted lognormal base.")
+    transform: str | None = Field(None, description="A monotone formula in x: expand that of the underlying.")
+
+
+class ValuationMonteCarlo(Input):
+    """Seeded simulation."""
+
+    engine_type = valuation.MonteCarlo
+
+    type: Literal["monte_carlo"]
+    paths: int | None = Field(None, description="Left out: enough for the tolerance, within a budget.")
+    steps: int | None = Field(None, description="Time steps to expiry. Left out: likewise.")
+    seed: int = Field(0, description="The same seed gives the same numbers.")
+    tolerance: float = Field(1e-3, description="The error to aim for, as a share of the at-the-money price.")
+    control: bool = Field(True, description="Use the expansion as a control variate.")
+
+
+Product = European | Average | AverageStrike | Basket | Spread | BestOf | WorstOf | Swaption | FxOption
+Method = Annotated[ValuationAuto | ValuationExpansion | ValuationMonteCarlo, Field(discriminator="type")]
+
+
+class ValuationRequest(Input):
+    """A diffusion, and calls and puts on it."""
+
+    engine_type = valuation.value
+
+    model: AnyModel
+    product: Product = Field(discriminator="type")
+    rate: float = Field(
+        0.0, description="Discounts continuously, and is the carry of the named asset models."
+    )
+    method: Method = Field(ValuationAuto.model_validate({"type": "auto"}), description="How to price.")
+    improve: bool | Projection | None = Field(
+        None, description="Project onto the arbitrage-free laws. Left out: yes, unless `expansion` is named."
+    )
+    greeks: bool = Field(False, description="Also give delta and vega, at about five times the cost.")
+    density: bool = Field(False, description="Also give the underlying's density.")
+
+    def claim(self) -> Claim:
+        arguments = self.arguments()
+        claim: Claim = arguments["product"].claim(arguments["model"], self.rate)
+        return claim
+
+
+class Sensitivity(Schema):
+    call: NumbersOrNulls
+    put: NumbersOrNulls
+
+
+class UnderlyingDensity(Schema):
+    """Read as straight lines between its points."""
+
+    x: list[float] = Field(description="Increasing values of the underlying.")
+    density: NumbersOrNulls = Field(description="The density at each `x`.")
+    cdf: NumbersOrNulls = Field(description="The probability of ending at or below each `x`.")
+
+
+class ValuationReply(Reply):
+    """One entry for each strike, in the order sent."""
+
+    strikes: list[float] = Field(description="As sent.")
+    call: NumbersOrNulls = Field(description="Discounted.")
+    put: NumbersOrNulls = Field(description="Discounted.")
+    error_estimate: NumbersOrNulls = Field(description="Of the call and the put, in price units.")
+    standard_error: NumbersOrNulls | None = Field(description="Only from simulation.")
+    forward: float = Field(description="The underlying's mean at expiry.")
+    method: Method = Field(description="The method that was used, with its choices filled in.")
+    delta: Sensitivity | None = Field(description="For a unit rise in every spot.")
+    vega: Sensitivity | None = Field(description="For a unit rise in every vol.")
+    density: UnderlyingDensity | None = Field(description="If it was asked for.")
+    certificate: Certificate | None = Field(description="If the result was projected.")
+
+
+class JointDensityRequest(Input):
+    """The joint density of up to three smooth formulas in a diffusion's state, by the expansion."""
+
+    engine_type = valuation.joint_density
+
+    model: AssetModel
+    outputs: list[str] = Field(description="One to three formulas.")
+    expiry: float = Field(description="In years.")
+    rate: float = Field(0.0, description="The carry of the named asset models.")
+    order: int = Field(3, description="Of the expansion.")
+    axes: int | list[Numbers] = Field(
+        41, description="The points on each output's axis, or how many to place."
+    )
+
+
+class JointDensityReply(Reply):
+    axes: list[list[float]] = Field(description="One for each output.")
+    density: NumbersOrNulls | list[NumbersOrNulls] | list[list[NumbersOrNulls]] = Field(
+        description="Nested in the order of the outputs. A raw series: it can be negative."
+    )
+    marginals: list[NumbersOrNulls] = Field(description="Each output's own density on its axis.")
