@@ -36,12 +36,12 @@ TRUE = [0.02414, 2.25305, 9.68777, 3.35114, 0.49578]
 def test_each_order_matches_the_published_table(order):
     """The entry at the money is 0.003 low from order 3 on, as the moments below show."""
     sound = (STRIKES != 100) | (order < 3)
-    misses = expand(MODEL, AVERAGE, expiry=2, order=order).time_value(STRIKES) - SIMULATED - GAPS[order]
+    misses = expand(MODEL, AVERAGE, expiry=2, order=order).law.time_value(STRIKES) - SIMULATED - GAPS[order]
     assert np.abs(misses[sound]).max() < 2e-3
 
 
 def test_order_ten_reaches_the_true_prices():
-    assert expand(MODEL, AVERAGE, expiry=2, order=10).time_value(STRIKES) == pytest.approx(TRUE, abs=2e-5)
+    assert expand(MODEL, AVERAGE, expiry=2, order=10).law.time_value(STRIKES) == pytest.approx(TRUE, abs=2e-5)
 
 
 def moments_to_epsilon_squared():
@@ -69,10 +69,10 @@ def moments_to_epsilon_squared():
 
 def test_order_three_has_the_weights_that_the_moments_give():
     series = expand(MODEL, AVERAGE, expiry=2, order=3)
-    standardised = moments_to_epsilon_squared() / (series.deviation / 100) ** np.arange(7)
+    standardised = moments_to_epsilon_squared() / (series.law.deviation / 100) ** np.arange(7)
     hermite = [np.polynomial.hermite_e.herme2poly([0] * n + [1]) for n in range(7)]
     weights = [row @ standardised[: n + 1] / math.factorial(n) for n, row in enumerate(hermite)]
     at_the_money = math.sqrt(600 / (2 * math.pi)) * (1 + weights[2] - weights[4] + 3 * weights[6])
-    assert series.terms.sum(axis=0)[:7] == pytest.approx(weights, abs=1e-11)
+    assert series.law.terms.sum(axis=0)[:7] == pytest.approx(weights, abs=1e-11)
     assert series.call(100)[0] == pytest.approx(at_the_money, abs=1e-9)
     assert at_the_money == pytest.approx(9.6893, abs=1e-4)

@@ -53,8 +53,8 @@ def test_a_function_of_the_state_equals_a_state_with_that_law(vol, rate, order):
         one_state(0, VOL, RATE - EPSILON**2 * VOL**2 / 2, vol=vol, rate=rate), exp(X), expiry=1, order=order
     )
     direct = expand(lognormal(vol, rate), X, expiry=1, order=order)
-    assert direct.deviation == pytest.approx(vol * math.exp(rate), rel=1e-9, abs=0)
-    assert direct.terms == pytest.approx(through_output.terms, abs=1e-8)
+    assert direct.law.deviation == pytest.approx(vol * math.exp(rate), rel=1e-9, abs=0)
+    assert direct.law.terms == pytest.approx(through_output.law.terms, abs=1e-8)
 
 
 def test_the_logarithm_of_a_lognormal_has_only_itos_correction():
@@ -78,8 +78,8 @@ def test_square_root_process_has_its_exact_moments_however_stiff(kappa):
         math.factorial(n - 1) * scale ** (n - 1) * (level * (1 - decay) + n * start * decay) for n in (2, 3)
     )
     assert series.mean == pytest.approx(level + (start - level) * decay, rel=1e-11)
-    assert series.deviation**2 == pytest.approx(variance, rel=1e-10, abs=0)
-    assert 6 * series.terms[:, 3].sum() == pytest.approx(third / variance**1.5, rel=1e-9)
+    assert series.law.deviation**2 == pytest.approx(variance, rel=1e-10, abs=0)
+    assert 6 * series.law.terms[:, 3].sum() == pytest.approx(third / variance**1.5, rel=1e-9)
 
 
 @pytest.mark.parametrize("matrix", [[[-1, 2], [-3, -0.5]], [[-60, 50], [20, -30]], [[-0.1, 40], [-40, 0]]])
@@ -108,8 +108,8 @@ def test_states_that_drive_each_other_have_their_joint_covariance(matrix):
 )
 def test_a_vol_that_depends_on_time_only_changes_the_clock(vol, variance):
     expected = expand(lognormal(0.3), X, expiry=variance, order=6)
-    assert expand(one_state(1, 0.3 * vol * X), X, expiry=1, order=6).terms == pytest.approx(
-        expected.terms, abs=1e-8
+    assert expand(one_state(1, 0.3 * vol * X), X, expiry=1, order=6).law.terms == pytest.approx(
+        expected.law.terms, abs=1e-8
     )
 
 
@@ -125,7 +125,7 @@ def test_a_drift_that_cancels_to_rounding_error_is_integrated():
 @given(st.floats(0.05, 0.4), st.integers(1, 7))
 def test_density_distribution_and_prices_describe_one_law(vol, order):
     series = expand(lognormal(vol), X**2, expiry=1, order=order)
-    points = series.centre + series.deviation * np.linspace(-14, 14, 8001)
+    points = series.law.centre + series.law.deviation * np.linspace(-14, 14, 8001)
     density, cdf = series.density(points), series.cdf(points)
     assert simpson(density, x=points) == pytest.approx(1, abs=1e-10)
     assert simpson(points * density, x=points) == pytest.approx(series.mean, abs=1e-10)
@@ -136,7 +136,7 @@ def test_density_distribution_and_prices_describe_one_law(vol, order):
 
 def test_far_points_have_their_limits():
     series, far = expand(lognormal(0.2), X, expiry=1, order=MAX_ORDER), [-1e300, 1e300]
-    assert (*series.time_value(far), *series.density(far), *series.cdf(far)) == (0, 0, 0, 0, 0, 1)
+    assert (*series.law.time_value(far), *series.density(far), *series.cdf(far)) == (0, 0, 0, 0, 0, 1)
 
 
 HEDGED = Diffusion(

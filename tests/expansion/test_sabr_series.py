@@ -58,7 +58,7 @@ def test_the_scaled_model_is_the_written_one(expiry, beta, rho, nu, kappa, level
     alpha = 0.15 * 0.04 ** (1 - beta)
     process = SabrForward(0.01, expiry, 0.03, alpha, beta, rho, nu, kappa, level * alpha)
     strikes = process.forward + process.deviation * np.linspace(-4, 4, 9)
-    expected = expand(*written_out(process), expiry=expiry, order=order).time_value(strikes)
+    expected = expand(*written_out(process), expiry=expiry, order=order).law.time_value(strikes)
     start = Expansion(order=order).start(process)
     assert start.time_value(strikes) == pytest.approx(expected, abs=1e-11)
     assert start.time_value_and_error(strikes)[0] == pytest.approx(expected, abs=1e-11)

@@ -1,10 +1,11 @@
 """A truncated law with an estimate of its error, from the gaps between neighbouring orders.
 
 The error is about the size of the next two gaps: two, because symmetry can silence every other one.
-A gap is a wave in the strike, so each is replaced by an envelope that has no zeros and falls exponentially,
+A gap is a wave in the strike, so each is replaced by an envelope that has no zeros and falls slowly,
 as the tails of true laws do. Gaps that would cost too much are extrapolated from those below.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
@@ -20,15 +21,22 @@ from densiq.expansion.series import LANDMARKS, Truncation
 # The builder of every order up to some highest one.
 Truncations = Callable[[int], Truncation]
 
-# An envelope falls by a factor of e over each deviation from a gap.
-_SPREAD = np.exp(-np.abs(LANDMARKS[:, None] - LANDMARKS))
+# At d deviations from a gap its envelope is (1 + a d)^(-1 / a). That is exp(-d) for small gaps, but large
+# ones mean heavy tails, so a is this multiple of the root of their share of the largest time value.
+_HEAVINESS = 4.0
+_DISTANCES = LANDMARKS - LANDMARKS[0]
+_APART = np.abs(np.arange(len(LANDMARKS))[:, None] - np.arange(len(LANDMARKS)))
 # The later gaps multiply the next two by this much, and by more where the gaps are slow to shrink.
 _LEAST_TAIL = 1.25
 _LONGEST_TAIL = 2.5
 # Terms grow factorially, so each ratio of a gap to the one two below tends to exceed the last.
 _GROWTH = 4.0
+# Three gaps show no trend, since the first is the base law's own. So this share of the third is added.
+_BLIND_SHARE = 0.3
 # The integrators' and tables' share of the largest time value.
 _NOISE = 1e-9
+# Keeps ratios finite where a floor holds the whole law, and so there is no time value.
+_TINY = 1e-100
 
 
 class EstimatedSeries:
@@ -81,15 +89,20 @@ class EstimatedSeries:
         """Those of the calls and of the puts, at the landmarks."""
         own = self._prices(self.law)
         gaps = self._gaps(own)
-        noise = _NOISE * np.abs(own).min(axis=0).max() + np.finfo(np.float64).tiny
+        size = np.abs(own).min(axis=0).max() + _TINY
+        noise = _NOISE * size
         peaks = {order: gap.max() + noise for order, gap in gaps.items()}
         known = max(gaps)
         for order in range(known + 1, self._order + 3):
             source = max(order - 2, 1)
             gaps[order] = gaps[source] * _ratio(peaks, known)
         pair = gaps[self._order + 1] + gaps[self._order + 2]
+        if known == self._order == 3:
+            pair = pair + _BLIND_SHARE * gaps[known]
+        heaviness = _HEAVINESS * math.sqrt((pair.max() + noise) / size)
+        spread = ((1 + heaviness * _DISTANCES) ** (-1 / heaviness))[_APART]
         decay = peaks[known] / peaks.get(known - 1, peaks[known])
-        envelope = (pair[:, :, None] * _SPREAD).max(axis=1) * min(_LEAST_TAIL + decay, _LONGEST_TAIL)
+        envelope = (pair[:, :, None] * spread).max(axis=1) * min(_LEAST_TAIL + decay, _LONGEST_TAIL)
         errors: Floats = envelope + noise + self._trespass()
         return errors
 
@@ -121,7 +134,12 @@ def _ratio(peaks: dict[int, float], known: int) -> float:
     """A cautious ratio of the unknown gaps to those two orders below."""
     if known < 3:
         return 1.0
-    ratios = [peaks[order] / peaks[order - 2] for order in (known - 1, known) if order - 2 in peaks]
+    # A gap that symmetry has silenced counts as lying between its neighbours.
+    ratios = [
+        peaks[order] / max(peaks[order - 2], math.sqrt(peaks.get(order - 3, 0) * peaks[order - 1]))
+        for order in (known - 1, known)
+        if order - 2 in peaks
+    ]
     if known == 3:
         ratios.append((peaks[2] / peaks[1]) ** 2)
     return min(_GROWTH * max(ratios), _GROWTH)

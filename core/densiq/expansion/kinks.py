@@ -23,7 +23,7 @@ class Extreme(NamedTuple):
 def as_extreme(formula: Formula) -> Extreme:
     if is_smooth(formula):
         return Extreme(1, (formula,))
-    terms = _linear_terms(formula)
+    terms = linear_terms(formula)
     kinked = [term for term in terms if not is_smooth(term)]
     if not kinked:
         return Extreme(1, (_combine(terms),))
@@ -34,10 +34,10 @@ def as_extreme(formula: Formula) -> Extreme:
         raise InputError("underlying", UNSUPPORTED)
     sign, rest = 1 if factor > 0 else -1, _combine(terms)
     branches = (abs(factor) * branch + sign * rest for side in sides for branch in side.branches)
-    return Extreme(sign, tuple(dict.fromkeys(_combine(_linear_terms(branch)) for branch in branches)))
+    return Extreme(sign, tuple(dict.fromkeys(_combine(linear_terms(branch)) for branch in branches)))
 
 
-def _linear_terms(formula: Formula) -> dict[Formula, float]:
+def linear_terms(formula: Formula) -> dict[Formula, float]:
     """The formula as a sum of numbers times terms, so that what cancels, as in max(X, Y) - Y, is gone."""
     terms: defaultdict[Formula, float] = defaultdict(float)
     waiting = defaultdict(float, {formula: 1.0})
