@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Sequence
+from pathlib import Path
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -15,6 +16,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     serve.set_defaults(run=_serve)
     commands.add_parser("warm", help="compile the kernels into numba's cache").set_defaults(run=_warm)
     commands.add_parser("openapi", help="print the OpenAPI document").set_defaults(run=_openapi)
+
+    export = commands.add_parser("export", help="write a model's expansion as a C function")
+    export.add_argument("request", type=Path, help="a JSON file with the body of a /v1/valuations request")
+    export.add_argument("--entry", type=int, help="which request, from 0, if the file holds a list")
+    export.add_argument("--order", type=int, help="order of the expansion (default: the request's, or 5)")
+    export.add_argument("--name", default="densiq_price", help="name of the function (default: %(default)s)")
+    export.add_argument("-o", "--output", type=Path, help="file to write (default: standard output)")
+    export.set_defaults(run=_export)
 
     options = parser.parse_args(arguments)
     options.run(options)
@@ -49,3 +58,11 @@ def _openapi(_: argparse.Namespace) -> None:
     from densiq_service.spec import document
 
     print(json.dumps(document(), indent=2))
+
+
+def _export(options: argparse.Namespace) -> None:
+    from densiq_service.exporting import export
+
+    export(
+        options.request, entry=options.entry, order=options.order, name=options.name, output=options.output
+    )

@@ -77,12 +77,15 @@ def single(drift, volatility, underlying="x"):
 
 def assert_matches_expand(run, model, underlying, order, expiry=2.0):
     series = expand(model, underlying, expiry=expiry, order=order)
-    strikes = series.centre + series.deviation * np.linspace(-4, 4, 9)
+    # The Gaussian's call at the money gives the law's width.
+    gaussian = expand(model, underlying, expiry=expiry, order=1)
+    deviation = gaussian.call(gaussian.mean)[0] * np.sqrt(2 * np.pi)
+    strikes = gaussian.mean + deviation * np.linspace(-4, 4, 9)
     status, call, put, density = run(model, expiry, strikes)
     assert status == 0
-    assert call == pytest.approx(series.call(strikes), rel=1e-9, abs=1e-9 * series.deviation)
-    assert put == pytest.approx(series.put(strikes), rel=1e-9, abs=1e-9 * series.deviation)
-    assert density == pytest.approx(series.density(strikes), rel=1e-9, abs=1e-9 / series.deviation)
+    assert call == pytest.approx(series.call(strikes), rel=1e-9, abs=1e-9 * deviation)
+    assert put == pytest.approx(series.put(strikes), rel=1e-9, abs=1e-9 * deviation)
+    assert density == pytest.approx(series.density(strikes), rel=1e-9, abs=1e-9 / deviation)
 
 
 @pytest.mark.parametrize("order", range(1, 8))
@@ -198,6 +201,8 @@ def test_the_functions_name_must_be_free_in_c(name):
         (single("log(1 + t)", "a"), "drift.x must be a sum .* logarithm in t"),
         (single("1 - x", "x^b"), "volatility.x must be a sum .* power in b, x"),
         (single("0", "1 / (1 + t)"), "volatility.x must be a sum"),
+        (single("0", "((1 + t)^1e300)^1e300"), "must be finite"),
+        (single("0", "1e200"), "overflows"),
         (single("0", "a", "b"), "underlying must have a positive variance"),
         (
             written("x", {"x": 1, "y": 1}, {}, {"x": "y", "y": "-x"}, {"x": {"W": "1"}}),

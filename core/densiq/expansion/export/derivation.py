@@ -1,5 +1,6 @@
 """The expansion's equations along a path that has a closed form."""
 
+import math
 from graphlib import CycleError, TopologicalSorter
 
 from densiq.base.errors import InputError
@@ -7,6 +8,7 @@ from densiq.expansion.collocation import Equation
 from densiq.expansion.equations import CumulantEquations
 from densiq.expansion.export.growth import CONSTANT, Growths
 from densiq.expansion.export.powers import collect_powers
+from densiq.expansion.export.statements import check_size
 from densiq.models.diffusion import Dynamics
 from densiq.models.formula import (
     EPSILON,
@@ -22,6 +24,8 @@ from densiq.models.formula import (
 )
 
 _NO_CLOSED_FORM = "for the expansion to have a closed form"
+# Beyond this the function would be too large, and finding that out would take minutes.
+_MAX_TAYLOR_COEFFICIENTS = 30_000
 
 
 class Derivation:
@@ -33,6 +37,7 @@ class Derivation:
     """
 
     def __init__(self, dynamics: Dynamics, underlying: Formula, order: int) -> None:
+        _check_breadth(dynamics, order)
         self.starts = {state: symbol(f"start {state.name}") for state in dynamics.states}
         self.growths = Growths()
         self.path: list[Equation] = []
@@ -102,6 +107,14 @@ class Derivation:
                 needed += node.operands
         coefficients = {node: self._on_path(node) for node in dict.fromkeys(needed) if node not in holding}
         return holding - unknowns, coefficients
+
+
+def _check_breadth(dynamics: Dynamics, order: int) -> None:
+    states, count = {state.name for state in dynamics.states}, 0
+    for i, j, entry in dynamics.covariance:
+        if i <= j:
+            count += math.comb(len(names_in(entry) & states) + order - 1, order - 1)
+            check_size(count, _MAX_TAYLOR_COEFFICIENTS, "Taylor coefficients")
 
 
 def _in_order_of_cause(drifts: dict[Formula, Formula]) -> list[Formula]:

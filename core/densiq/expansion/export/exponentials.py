@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from densiq.expansion.export.derivation import Derivation
-from densiq.expansion.export.statements import Block, check_size, indented, wrapped
+from densiq.expansion.export.statements import Block, check_size, indented, literal, wrapped
 from densiq.models.formula import ONE, TIME, Formula, Operation, parts
 
 _POINTS = 16
@@ -175,7 +175,7 @@ class _Writer:
             max_panels=_MAX_PANELS,
             nodes=_listed(map(repr, [*((legendre.leggauss(_POINTS)[0] + 1) / 2).tolist(), 1.0])),
             steps=_listed(f"{{{count},{rate}}}" for count, rate in table.steps),
-            terms=_listed(f"{{{left},{right},{weight!r}}}" for left, right, weight in table.terms),
+            terms=_listed(f"{{{left},{right},{literal(weight)}}}" for left, right, weight in table.terms),
             step_count=len(table.steps),
             term_count=len(table.terms),
             rate_count=len(table.rates),
@@ -193,10 +193,13 @@ class _Writer:
     def _reach(self) -> str:
         bound = self._derivation.growths.integrands
         rates = [
-            f"{multiple:g} * fabs({self._constants.value(rate)})" for rate, multiple in bound.rates.items()
+            f"{literal(multiple)} * fabs({self._constants.value(rate)})"
+            for rate, multiple in bound.rates.items()
         ]
         # Gauss's rule is exact to twice its points' degree, so a power of t counts half.
-        return wrapped(f"(({' + '.join(rates) or 0}) * expiry + {bound.degree / 2:g}) / {_PANEL_REACH}")
+        return wrapped(
+            f"(({' + '.join(rates) or 0}) * expiry + {literal(bound.degree / 2)}) / {_PANEL_REACH}"
+        )
 
     def _at_points(self) -> Block:
         path = {state: f"path[{i}][j]" for i, state in enumerate(self._moving)}

@@ -26,6 +26,13 @@ def check_size(size: int, limit: int, unit: str) -> None:
         raise InputError("order", rule)
 
 
+def literal(value: float) -> str:
+    """A C double. It needs no brackets, since it only ever follows a space, a comma or a bracket."""
+    if not math.isfinite(value):
+        raise InputError("model", "must have finite derivatives, but a number in one overflows")
+    return repr(float(value))
+
+
 def indented(lines: Iterable[str], levels: int = 1) -> str:
     return textwrap.indent("\n".join(lines), "    " * levels)
 
@@ -59,9 +66,7 @@ class Block:
 
     def _declare(self, node: Formula) -> None:
         if node.operation is Operation.NUMBER:
-            if not math.isfinite(node.value):
-                raise InputError("model", "must have finite derivatives, but a number in one overflows")
-            self._own[node] = repr(node.value) if node.value >= 0 else f"({node.value!r})"
+            self._own[node] = literal(node.value)
             return
         *_, serial = itertools.islice(self._operations, math.ceil(len(node.operands) / 2))
         check_size(serial, MAX_OPERATIONS, "operations")
