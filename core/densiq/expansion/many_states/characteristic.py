@@ -5,6 +5,8 @@
 Each coefficient has a linear equation with the drift's Jacobian, whose source holds those found before it.
 """
 
+import math
+
 import numpy as np
 
 from densiq.base.arrays import Floats
@@ -12,13 +14,10 @@ from densiq.base.errors import InputError
 from densiq.expansion.many_states.model import Model
 from densiq.expansion.many_states.panels import Panel, require_memory, require_resolved
 from densiq.expansion.many_states.series import POINTS, Algebra, algebra
+from densiq.expansion.plan import DEGENERATE
 
 # A variance this small beside what it would be if nothing cancelled is what rounding leaves of zero.
 _CANCELLED = 1e-13
-_DEGENERATE = (
-    "must have a positive variance at first order, but no noise moves it linearly along the noiseless path; "
-    "try Monte Carlo, or an underlying with a slope there"
-)
 
 
 class Characteristic:
@@ -31,7 +30,7 @@ class Characteristic:
         self.last_constants = self.constants[-1:].copy()
         self.last_constants[0, 0] = panels[-1].start + panels[-1].length
         shape = len(self.terms), len(self.constants), 2 * model.size + len(model.correlation)
-        require_memory(4 * np.prod(shape))
+        require_memory(4 * math.prod(shape))
         self.phase, self.end = np.zeros(shape), np.zeros((len(self.terms), 1, model.size))
         self.phase[0, :, : model.size], self.end[0] = np.concatenate([panel.path for panel in panels]), end
         self._check_end(order)
@@ -81,7 +80,7 @@ class Characteristic:
         self.require_resolved(gross, [2])
         self.variance = float(weights @ (exposure * push).sum(axis=1))
         if not self.variance > _CANCELLED * (weights @ gross):
-            raise InputError("underlying", _DEGENERATE)
+            raise InputError("underlying", DEGENERATE)
 
     def _check_end(self, order: int) -> None:
         probe = probing_series(self.end[0, 0], order)

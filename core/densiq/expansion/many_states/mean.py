@@ -1,7 +1,8 @@
 """The noise's second correction to the mean, which completes order 4.
 
 Let l, P and T be the first three derivatives of the noiseless underlying in the state at time t. They involve
-only the states upstream of it. Ito's formula on their cubic leaves, with f_n for the part of f of degree n in z,
+only the states upstream of it. With f_n for the part of f of degree n in z, Ito's formula on their cubic
+leaves
 
     E g_4 + integral of E[l b_4 + P(z, b_3) + T(z, z, b_2) / 2] + E[a(x + z) : (P + T z)] / 2,
 
@@ -25,8 +26,9 @@ _RANK_TOLERANCE = 1e-11
 
 def second_correction(path: Characteristic, upstream: Ints, hessians: list[Floats]) -> float:
     model, count = path.model, len(upstream)
-    flow, curved = model.noiseless_flow(upstream), model.curved(upstream)
-    require_memory(6 * POINTS * count**3 + len(path.constants) * model.size**2)
+    flow, curved = model.noiseless.flow(upstream), model.noiseless.curved(upstream)
+    iterated = curved or any(_restricted(panel, upstream).coupling is not None for panel in path.panels)
+    require_memory((13 if iterated else 6) * POINTS * count**3 + len(path.constants) * model.size**2)
     moments, covariance = _moments(model, path.panels)
     third, total = _at_expiry(path, upstream, covariance)
     integrands = np.zeros((len(path.panels), POINTS))
@@ -59,7 +61,7 @@ def _moments(model: Model, panels: list[Panel]) -> tuple[list[tuple[Floats, Floa
         roots = np.zeros((POINTS, max(map(len, found)), model.size))
         for point, root in enumerate(found):
             roots[point, : len(root)] = root
-        bend = _along(model.drift, 2, panel.path, roots, panel.constants)[2].sum(axis=1)
+        bend = _along(model.noiseless.drift, 2, panel.path, roots, panel.constants)[2].sum(axis=1)
         means, mean = panel.solve(mean, bend, backward=False)
         moments.append((means, roots))
     return moments, covariance

@@ -4,7 +4,6 @@ Every later equation is linear, with the drift's Jacobian acting on each index o
 Its diagonal is taken implicitly, so stiff mean reversion costs only short panels near the ends and breaks.
 """
 
-import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
@@ -14,15 +13,15 @@ from numpy.polynomial import legendre
 
 from densiq.base.arrays import Bools, Floats
 from densiq.base.errors import InputError
-from densiq.base.jit import kernel
+from densiq.base.jit import kernel, unsigned
 from densiq.expansion.many_states.model import Model
 from densiq.expansion.many_states.series import POINTS, algebra
 
 # The error that one panel may add, as a share of a function's size.
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-13
 # Sweeps end when they move by this share, and sweeps that take longer settle sooner on a shorter panel.
 _SETTLED = 1e-11
-_MAX_SWEEPS = 30
+_MAX_SWEEPS = 40
 # A panel at an end or a break spans at most this many of the fastest reversion times. They double from there.
 _LAYER = 2.0
 # These two limits end the approach to a singularity.
@@ -31,6 +30,11 @@ _MAX_SPLITS = 4000
 # Growth from zero like a root of t looks alike on every scale, so it is judged against this share of the
 # size that a first, long attempt reached.
 _SINGULAR_START = 1e-3
+# A state counts as no smaller than this share of what it would be if the states that drive it did not cancel.
+# Otherwise one that is all rounding error could never meet a relative tolerance.
+_GROSS_SHARE = 1e-3
+# Columns whose systems are solved side by side, and together fit the fastest cache.
+_BLOCK = 48
 _MAX_BYTES = 1e9
 
 _ROOTS, _DOUBLE_WEIGHTS = legendre.leggauss(POINTS)
@@ -70,12 +74,19 @@ class Panel:
                 one = (matrix @ values.reshape(POINTS, len(known), -1)).reshape(shape)
                 coupled = sum((one.swapaxes(1, axis) for axis in range(2, one.ndim)), one).reshape(POINTS, -1)
                 values, before = _collocate(start, rates, source + coupled, self.length), values
-                if _settled(values, before):
+                if _settled(values, before, _entry_sizes(values, known.shape)):
                     break
             else:  # an entry that is all rounding never settles on its own scale
                 if np.abs(values - before).max() > _SETTLED * np.abs(values).max():
-                    raise TooCoarseError([self])
+                    raise UnsettledError(self.length)
         return values.reshape(shape)[way], (start + _END @ (values - start)).reshape(known.shape)
+
+
+class UnsettledError(Exception):
+    """Sweeps do not settle on panels of this length."""
+
+    def __init__(self, length: float) -> None:
+        self.length = length
 
 
 class TooCoarseError(Exception):
@@ -94,8 +105,8 @@ def require_resolved(panels: list[Panel], integrands: Floats, floors: Floats) ->
     gross = (np.abs(integrands) * weights).sum(axis=2)
     sizes = np.maximum(gross.sum(axis=1), floors)
     tails = np.abs(integrands @ _BASIS[-1]) * weights.sum(axis=1)
-    if (rough := _rough(tails, gross, sizes[:, None]).any(axis=0)).any():
-        raise TooCoarseError(list(itertools.compress(panels, rough)))
+    if len(rough := np.flatnonzero(_rough(tails, gross, sizes[:, None]).any(axis=0))):
+        raise TooCoarseError([panels[index] for index in rough])
 
 
 def _rough(tails: Floats, changes: Floats, sizes: Floats) -> Bools:
@@ -119,24 +130,21 @@ def follow_path(model: Model, breaks: Floats, edges: Iterable[float]) -> tuple[l
     time, *stops = sorted(edges)
     stops.reverse()
     panels: list[Panel] = []
-    state, floors, splits, stored = model.start, None, 0, 0
+    state, floors, splits, stored = model.noiseless.start, None, 0, 0
     while stops:
         since, until = breaks[breaks.searchsorted(time, side="right") - 1 :][:2]
         length = stops[-1] - time
         panel = _attempt(model, state, time, length, since)
         if panel is not None:
-            sizes = np.maximum(np.abs(panel.path).max(axis=0), np.abs(state))
+            moves, sizes = panel.path - state, np.maximum(_sizes(panel), np.abs(state))
             floors = _SINGULAR_START * sizes * (state == 0) if floors is None else floors
-            moves = panel.path - state
-            smooth = not _rough(
-                _TERMS[-1] @ moves, np.abs(moves).max(axis=0), np.maximum(sizes, floors)
-            ).any()
+            rough = _rough(_TERMS[-1] @ moves, np.abs(moves).max(axis=0), np.maximum(sizes, floors)).any()
             clear = length <= 1.5 * min(time - since, until - stops[-1])
-            if smooth and (clear or length * np.abs(panel.rates).max() <= _LAYER):
+            if not rough and (clear or length * np.abs(panel.rates).max() <= _LAYER):
                 panels.append(panel)
                 stored += 0 if panel.coupling is None else panel.coupling.size
                 require_memory(2 * stored)
-                state, time = state + _END @ (panel.path - state), stops.pop()
+                state, time = state + _END @ moves, stops.pop()
                 continue
         splits += 1
         if length < _SHORTEST_PANEL * breaks[-1] or splits > _MAX_SPLITS:
@@ -148,66 +156,79 @@ def follow_path(model: Model, breaks: Floats, edges: Iterable[float]) -> tuple[l
 
 def _attempt(model: Model, state: Floats, time: float, length: float, since: float) -> Panel | None:
     """Newton's method with the Jacobian's diagonal. None if it does not settle."""
-    constants = model.constants(time + length * (1 + _ROOTS) / 2, since)
+    constants = model.noiseless.constants(time + length * (1 + _ROOTS) / 2, since)
     path, diagonal = np.tile(state, (POINTS, 1)), np.arange(model.size)
     for _ in range(_MAX_SWEEPS):
-        drift = model.drift.values(algebra(0), path[None], constants)[0]
-        jacobian = model.drift.slopes(algebra(0), path[None], constants, model.size)[0].swapaxes(1, 2)
+        drift = model.noiseless.drift.values(algebra(0), path[None], constants)[0]
+        jacobian = model.noiseless.drift.slopes(algebra(0), path[None], constants, model.size)[0].swapaxes(
+            1, 2
+        )
         rates = np.ascontiguousarray(jacobian[:, diagonal, diagonal])
         path, before = state + _collocate(0 * state, rates, drift - rates * (path - state), length), path
-        if not np.isfinite(path).all():
+        if not (np.isfinite(path).all() and np.isfinite(jacobian).all()):
             break
-        if _settled(path, before):
-            jacobian[:, diagonal, diagonal] = 0
-            return Panel(time, length, constants, path, rates, jacobian if jacobian.any() else None)
+        jacobian[:, diagonal, diagonal] = 0
+        panel = Panel(time, length, constants, path, rates, jacobian if jacobian.any() else None)
+        if _settled(path, before, _sizes(panel)):
+            return panel
     return None
 
 
-def _settled(values: Floats, before: Floats) -> bool:
-    return bool((np.abs(values - before) <= _SETTLED * np.abs(values).max(axis=0)).all())
+def _sizes(panel: Panel) -> Floats:
+    """What each state's error is judged against."""
+    sizes: Floats = np.abs(panel.path).max(axis=0)
+    if panel.coupling is None:
+        return sizes
+    memory = panel.length / (1 + panel.length * np.abs(panel.rates))
+    gross: Floats = (memory * (np.abs(panel.coupling) @ sizes)).min(axis=0)
+    return np.maximum(sizes, _GROSS_SHARE * gross)
+
+
+def _entry_sizes(values: Floats, shape: tuple[int, ...]) -> Floats:
+    """Each entry's size, or the geometric mean of those on the diagonal at its indices if that is more."""
+    sizes = np.abs(values).max(axis=0).reshape(shape)
+    roots = sizes[(np.arange(shape[0]),) * len(shape)] ** (1 / len(shape))
+    judged: Floats = np.maximum(sizes, reduce(np.multiply.outer, [roots] * len(shape)))
+    return judged.ravel()
+
+
+def _settled(values: Floats, before: Floats, sizes: Floats) -> bool:
+    return bool((np.abs(values - before) <= _SETTLED * sizes).all())
 
 
 @kernel
 def _collocate(start: Floats, rates: Floats, source: Floats, length: float) -> Floats:
-    """Solve (1 - length Q rate) y = start + length Q source for each column. Q needs no pivoting."""
-    values, matrix, right = np.empty(source.shape), np.empty((POINTS, POINTS)), np.empty(POINTS)
-    factored, explicit = np.full(POINTS, np.nan), False
-    for entry in range(len(start)):
-        same = True
+    """Solve (1 - length Q rate) y = start + length Q source for each column, a block of them at a time."""
+    values, system = np.empty(source.shape), np.empty((POINTS, POINTS + 1, _BLOCK))
+    for first in range(0, len(start), _BLOCK):
+        width, implicit = min(_BLOCK, len(start) - first), False
         for i in range(POINTS):
-            total = 0.0
+            for lane in range(width):
+                system[i, POINTS, lane] = start[unsigned(first + lane)]
+                implicit |= rates[i, unsigned(first + lane)] != 0
             for j in range(POINTS):
-                total += _INTEGRALS[i, j] * source[j, entry]
-            right[i] = start[entry] + length * total
-            same &= factored[i] == rates[i, entry]
-            factored[i] = rates[i, entry]
-        if not same:
-            explicit = _factor(factored, length, matrix)
-        if not explicit:
-            for i in range(POINTS):
-                for j in range(i):
-                    right[i] -= matrix[i, j] * right[j]
-            for i in range(POINTS - 1, -1, -1):
-                for j in range(i + 1, POINTS):
-                    right[i] -= matrix[i, j] * right[j]
-                right[i] *= matrix[i, i]
+                weight = length * _INTEGRALS[i, j]
+                for lane in range(width):
+                    system[i, POINTS, lane] += weight * source[j, unsigned(first + lane)]
+                    system[i, j, lane] = (i == j) - weight * rates[j, unsigned(first + lane)]
+        if implicit:
+            _eliminate(system, width)
         for i in range(POINTS):
-            values[i, entry] = right[i]
+            for lane in range(width):
+                values[i, unsigned(first + lane)] = system[i, POINTS, lane]
     return values
 
 
 @kernel
-def _factor(rates: Floats, length: float, matrix: Floats) -> bool:
-    """LU factors of 1 - length Q rate, with the pivots inverted. True if that is the identity."""
-    identity = True
-    for i in range(POINTS):
-        identity &= rates[i] == 0
-        for j in range(POINTS):
-            matrix[i, j] = (i == j) - length * _INTEGRALS[i, j] * rates[j]
+def _eliminate(system: Floats, width: int) -> None:
+    """Gauss-Jordan elimination of each lane's augmented matrix. Q has positive pivots, so none move."""
+    lead = np.empty(_BLOCK)
     for pivot in range(POINTS):
-        matrix[pivot, pivot] = 1 / matrix[pivot, pivot]
-        for i in range(pivot + 1, POINTS):
-            factor = matrix[i, pivot] = matrix[i, pivot] * matrix[pivot, pivot]
-            for j in range(pivot + 1, POINTS):
-                matrix[i, j] -= factor * matrix[pivot, j]
-    return identity
+        for j in range(pivot + 1, POINTS + 1):
+            for lane in range(width):
+                lead[lane] = system[pivot, j, lane] / system[pivot, pivot, lane]
+            for i in range(POINTS):
+                for lane in range(width):
+                    system[i, j, lane] -= system[i, pivot, lane] * lead[lane]
+            for lane in range(width):
+                system[pivot, j, lane] = lead[lane]

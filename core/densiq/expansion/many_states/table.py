@@ -9,8 +9,14 @@ from densiq.expansion.many_states.characteristic import Characteristic, probing_
 from densiq.expansion.many_states.curvature import first_correction
 from densiq.expansion.many_states.mean import second_correction
 from densiq.expansion.many_states.model import Model
-from densiq.expansion.many_states.panels import TooCoarseError, follow_path, singular
-from densiq.expansion.many_states.series import algebra
+from densiq.expansion.many_states.panels import (
+    TooCoarseError,
+    UnsettledError,
+    follow_path,
+    require_memory,
+    singular,
+)
+from densiq.expansion.many_states.series import POINTS, algebra
 from densiq.models.diffusion import Diffusion
 from densiq.models.formula import Formula, as_formula
 
@@ -28,6 +34,7 @@ def cumulant_table(
     checks.positive("expiry", expiry)
     checks.whole("order", order, 1, MAX_ORDER)
     diffusion.check_formula("underlying", underlying)
+    require_memory(3 * POINTS * len(diffusion.state) ** 2)  # the Jacobians of one panel
     model, changes = Model(diffusion, as_formula(underlying)), diffusion.breaks
     breaks = np.concatenate(([0.0], changes[changes < expiry], [expiry]))
     edges = set(breaks.tolist())
@@ -39,17 +46,13 @@ def cumulant_table(
                 return _table(Characteristic(model, panels, end, order), order)
             except TooCoarseError as error:
                 rough = error.panels
+            except UnsettledError as error:
+                rough = [panel for panel in panels if panel.length > 0.75 * error.length]
             edges.update(panel.start for panel in panels)
             edges.update(panel.start + panel.length / 2 for panel in rough)
             if len(edges) > len(breaks) + _MAX_NEW_EDGES:
                 break
     raise singular(min(rough, key=lambda panel: panel.length).start)
-
-
-def estimated_seconds(diffusion: Diffusion, order: int) -> float:
-    """Roughly how long `cumulant_table` takes."""
-    states, panels = len(diffusion.state), 2 + len(diffusion.breaks)
-    return 0.005 + 2e-4 * states + panels * (1, 2, 5, 12)[order - 1] * (3e-4 + 2e-7 * states**2)
 
 
 def _table(path: Characteristic, order: int) -> tuple[float, Floats]:
@@ -59,9 +62,7 @@ def _table(path: Characteristic, order: int) -> tuple[float, Floats]:
         table[w + epsilon - 1, w + 1] = value / (w + 1)
     table[0, 2] = path.variance / 2  # the same number, but from a sum of squares
     if order > 1:
-        upstream = model.upstream() if order == MAX_ORDER else np.empty(0, dtype=np.int64)
-        if not (model.curved(upstream) or model.curved_underlying()):
-            upstream = upstream[:0]  # the noise leaves a linear mean alone
+        upstream = model.noiseless.bent_states() if order == MAX_ORDER else np.empty(0, dtype=np.int64)
         terms = algebra(order - 1, model.epsilon_step)
         correction, hessians = first_correction(path, terms, upstream)
         for (w, epsilon, _), value in zip(terms.monomials, correction, strict=True):
@@ -74,14 +75,17 @@ def _table(path: Characteristic, order: int) -> tuple[float, Floats]:
 
 
 def _check_start(model: Model, order: int) -> None:
-    probe, constants = probing_series(model.start, order), model.constants(np.zeros(1), 0.0)
+    probe, constants = (
+        probing_series(model.noiseless.start, order),
+        model.noiseless.constants(np.zeros(1), 0.0),
+    )
     groups = (
-        ("drift", model.drift, order, np.arange(model.size)),
+        ("drift", model.noiseless.drift, order, np.arange(model.size)),
         ("volatility", model.loadings, order - 1, model.rows),
     )
     for group, program, degree, rows in groups:
         finite = np.isfinite(program.values(algebra(degree), probe, constants)).all(axis=(0, 1))
         if not finite.all():
-            state = np.array2string(model.start, separator=", ", threshold=12)
+            state = np.array2string(model.noiseless.start, separator=", ", threshold=12)
             rule = f"must be smooth at the start, but it or a derivative is not finite at the state {state}"
             raise InputError(f"{group}.{model.names[rows[finite.argmin()]]}", rule)

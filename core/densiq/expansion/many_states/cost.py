@@ -1,0 +1,43 @@
+"""A forecast of the expansion's running time, for callers that must refuse long work before it starts."""
+
+import numpy as np
+
+from densiq.base import checks
+from densiq.expansion.many_states.model import Noiseless
+from densiq.expansion.many_states.series import algebra
+from densiq.expansion.many_states.table import MAX_ORDER
+from densiq.models.diffusion import Diffusion
+from densiq.models.formula import ZERO, Formula, as_formula
+
+# Seconds on one core, fitted to the models of benchmarks/many_states.py.
+_PER_STATE = 4e-4
+_PER_PANEL = 4e-4
+_PER_LOADING = 3e-5
+_PER_MATRIX_ENTRY = 1.6e-7
+_PER_CUBE_ENTRY = 9e-7
+# The work on a panel at each order, and how much sweeps multiply it when states drive each other.
+_ORDER_FACTORS = (1, 2, 4, 8)
+_SWEEPING = 7
+
+
+def estimated_seconds(diffusion: Diffusion, order: int, underlying: Formula | None = None) -> float:
+    """Roughly how long `cumulant_table` takes. Without the underlying, it is taken to be linear."""
+    checks.whole("order", order, 1, MAX_ORDER)
+    if underlying is not None:
+        diffusion.check_formula("underlying", underlying)
+    model = Noiseless(diffusion, ZERO if underlying is None else as_formula(underlying))
+    size = len(model.states)
+    start = model.start[None, None], model.constants(np.zeros(1), 0.0)
+    jacobian = np.nan_to_num(np.abs(model.drift.slopes(algebra(0), *start, size)[0, 0]), posinf=0)
+    # Panels double away from both ends of each piece, taken to be a year long.
+    pieces = 1 + len(diffusion.breaks)
+    panels = 1 + pieces * (
+        1 + 3 * np.log2(max(1, jacobian.max(initial=0, where=np.eye(size, dtype=bool)) / 2))
+    )
+    sweeps = _SWEEPING if np.count_nonzero(jacobian) > np.count_nonzero(jacobian.diagonal()) else 1
+    work = _ORDER_FACTORS[order - 1] * (_PER_PANEL + (order > 1) * _PER_MATRIX_ENTRY * size**2)
+    if order == MAX_ORDER:
+        unknown = size if underlying is None and model.curved(np.arange(size)) else 0
+        work += _PER_CUBE_ENTRY * max(unknown, len(model.bent_states())) ** 3
+    loadings = sum(map(len, diffusion.volatility.values()))
+    return float(_PER_STATE * size + _PER_LOADING * loadings + panels * sweeps * work)
