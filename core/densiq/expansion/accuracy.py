@@ -31,7 +31,7 @@ _LEAST_TAIL = 1.25
 _LONGEST_TAIL = 2.5
 # Terms grow factorially, so each ratio of a gap to the one two below tends to exceed the last.
 _GROWTH = 4.0
-# Three gaps show no trend, since the first is the base law's own. So this share of the third is added.
+# Early gaps can show a false trend. So with no higher order to look at, this share of the last is added.
 _BLIND_SHARE = 0.3
 # The integrators' and tables' share of the largest time value.
 _NOISE = 1e-9
@@ -97,7 +97,7 @@ class EstimatedSeries:
             source = max(order - 2, 1)
             gaps[order] = gaps[source] * _ratio(peaks, known)
         pair = gaps[self._order + 1] + gaps[self._order + 2]
-        if known == self._order == 3:
+        if known == self._order:
             pair = pair + _BLIND_SHARE * gaps[known]
         heaviness = _HEAVINESS * math.sqrt((pair.max() + noise) / size)
         spread = ((1 + heaviness * _DISTANCES) ** (-1 / heaviness))[_APART]
@@ -116,7 +116,9 @@ class EstimatedSeries:
     def _differences(self, truncations: Truncations, highest: int, own: Floats) -> dict[int, Floats]:
         lowest = self._order if highest == self._order + 2 else max(highest - 4, 1)
         orders = range(lowest, highest + 1)
-        prices = {order: own if order == self._order else self._prices(truncations(order)) for order in orders}
+        prices = {
+            order: own if order == self._order else self._prices(truncations(order)) for order in orders
+        }
         gaps = {order: np.abs(prices[order] - prices[order - 1]) for order in orders[1:]}
         if lowest == 1:
             gaps[1] = np.broadcast_to(np.abs(prices[1]).min(axis=0), own.shape)

@@ -91,7 +91,14 @@ class System:
         )
 
     def solve(
-        self, initial: Floats, inputs: Floats, *, end: float, tolerance: float, given: Solution = NOTHING, schedule: Schedule = STEADY
+        self,
+        initial: Floats,
+        inputs: Floats,
+        *,
+        end: float,
+        tolerance: float,
+        given: Solution = NOTHING,
+        schedule: Schedule = STEADY,
     ) -> Solution:
         """Travel from the time `inputs[0]` to `end`. Only a solution that is given nothing keeps `values`."""
         known = (given.edges, given.values, *schedule)

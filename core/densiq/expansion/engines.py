@@ -56,7 +56,9 @@ class Problem:
             return
         lower = next((n for n in range(order - 1, 0, -1) if self.cost(n).first <= LIMIT_SECONDS), None)
         advice = f"try order {lower} or lower" if lower else "try fewer states or dates"
-        rule = f"must keep the expansion under {LIMIT_SECONDS:g} s and 1 GB, but order {order} would take about"
+        rule = (
+            f"must keep the expansion under {LIMIT_SECONDS:g} s and 1 GB, but order {order} would take about"
+        )
         raise InputError("order", f"{rule} {seconds:.2g} s; {advice}, or use monte_carlo")
 
     def cheap_order(self, order: int) -> int:
@@ -65,14 +67,18 @@ class Problem:
         budget = min(max(_CHEAP_SECONDS, _CHEAP_FIRST * own.first), LIMIT_SECONDS)
         for higher in (order + 2, order + 1):
             cost = self.cost(higher)
-            if cost.first <= budget and cost.cached <= max(_CHEAP_CACHED * own.cached, _CHEAP_SECONDS / _CALLS):
+            if cost.first <= budget and cost.cached <= max(
+                _CHEAP_CACHED * own.cached, _CHEAP_SECONDS / _CALLS
+            ):
                 return higher
         return order
 
     def table(self, order: int) -> tuple[float, Floats]:
         """The only output's centre and cumulants."""
         if self._is_numerical(order):
-            return many_states.cumulant_table(self.diffusion, self.outputs[0], expiry=self.expiry, order=order)
+            return many_states.cumulant_table(
+                self.diffusion, self.outputs[0], expiry=self.expiry, order=order
+            )
         plan, centres, values = self._run_plan(order)
         return float(centres[0]), plan.marginal(values, 0)
 
@@ -82,7 +88,9 @@ class Problem:
 
     def _run_plan(self, order: int) -> tuple[Plan, Floats, Floats]:
         plan = plan_for(self._dynamics, self.outputs, order)
-        return plan, *plan.evaluate(self.diffusion.numbers, self.expiry, schedule_of(self.diffusion, self.expiry))
+        return plan, *plan.evaluate(
+            self.diffusion.numbers, self.expiry, schedule_of(self.diffusion, self.expiry)
+        )
 
     def _is_numerical(self, order: int) -> bool:
         if len(self.outputs) > 1 or order > many_states.MAX_ORDER:
@@ -90,7 +98,10 @@ class Problem:
         if len(self.diffusion.state) > _MOST_STATES_TO_WEIGH:
             return True
         plan = self._plan_cost(order)
-        return plan.first > LIMIT_SECONDS or self._numerical_cost(order).cached < plan.cached + plan.first / _CALLS
+        return (
+            plan.first > LIMIT_SECONDS
+            or self._numerical_cost(order).cached < plan.cached + plan.first / _CALLS
+        )
 
     def _numerical_cost(self, order: int) -> Cost:
         seconds = many_states.estimated_seconds(self.diffusion, order)
@@ -131,8 +142,8 @@ class Problem:
     def _is_straight(self, term: Formula) -> bool:
         """Whether it is one state, alone or times a weight."""
         if term.operation is Operation.DOT:
-            left, right = term.operands
-            return any(not one.operands and not self._states_in([other]) for one, other in ((left, right), (right, left)))
+            random = [factor for factor in term.operands if self._states_in([factor])]
+            return len(random) < 2 and not any(factor.operands for factor in random)
         return not term.operands
 
     def _states_in(self, formulas: list[Formula]) -> set[str]:

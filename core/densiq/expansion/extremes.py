@@ -14,7 +14,7 @@ from densiq.base import checks, gaussian
 from densiq.base.arrays import Floats
 from densiq.base.jit import kernel
 from densiq.expansion.joint import JointCumulants, Whitened, bilinear, contract, fill_waves
-from densiq.expansion.pieces import PiecewisePrices, interpolate
+from densiq.expansion.pieces import PiecewisePrices, check_width, interpolate
 from densiq.expansion.series import LANDMARKS, Truncation
 
 # Deviations that hold all of a series' mass, and panels across them that seldom need halving.
@@ -30,8 +30,11 @@ class MaximumSeries(PiecewisePrices):
         self._centres, self._deviations = joint.centres, np.sqrt(joint.covariance.diagonal())
         low, high = ((self._centres + side * self._deviations).max() for side in (-_REACH, _REACH))
         centre, deviation = float(low + high) / 2, float(high - low) / (2 * _REACH)
+        check_width("underlying", centre, deviation)
         edges = np.linspace(-_REACH, _REACH, _PANELS + 1)
-        self._cdf = interpolate(lambda x: deviation * self._density(centre + deviation * x), edges).antiderivative()
+        self._cdf = interpolate(
+            lambda x: deviation * self._density(centre + deviation * x), edges
+        ).antiderivative()
         super().__init__(self._cdf, centre, deviation)
 
     def density(self, points: ArrayLike) -> Floats:
@@ -125,7 +128,9 @@ def _add_leader(centres: Floats, lower: Floats, weights: Floats, points: Floats,
             total[index] += bilinear(plane, waves, third) / lower[0, 0]
         else:
             offset = (points[index] - centres[2] - lower[2, 0] * z) / lower[2, 2]
-            total[index] += _wedge(plane, limit, offset, lower[2, 1] / lower[2, 2], waves, third) / lower[0, 0]
+            total[index] += (
+                _wedge(plane, limit, offset, lower[2, 1] / lower[2, 2], waves, third) / lower[0, 0]
+            )
 
 
 @kernel

@@ -21,7 +21,7 @@ from densiq.base.jit import kernel
 from densiq.expansion.series import LANDMARKS
 
 # The Gaussian is zero in floating point this many deviations out, where a polynomial could still overflow.
-_REACH = 39.0
+REACH = 39.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -100,7 +100,7 @@ def standardise(points: Floats, centre: float, deviation: float) -> tuple[Floats
     """x and phi(x) at each point."""
     x, bell = np.empty(len(points)), np.empty(len(points))
     for index in range(len(points)):
-        x[index] = min(max((points[index] - centre) / deviation, -_REACH), _REACH)
+        x[index] = min(max((points[index] - centre) / deviation, -REACH), REACH)
     for index in range(len(points)):
         bell[index] = gaussian.density(x[index])
     return x, bell

@@ -15,11 +15,10 @@ from densiq.base.arrays import Floats, Ints
 from densiq.base.errors import InputError
 from densiq.base.jit import kernel
 from densiq.expansion.equations import Cumulant
+from densiq.expansion.hermite import REACH
 
 # The integrators leave about this much of a correlation matrix's zero eigenvalue.
 _SINGULAR = 1e-9
-# The Gaussian is zero in floating point this many deviations out, where a polynomial could still overflow.
-_REACH = 39.0
 
 
 class JointCumulants(NamedTuple):
@@ -59,7 +58,7 @@ class Whitened(NamedTuple):
     def of(cls, joint: JointCumulants, order: int, first: int = 0) -> Self:
         """The outputs are taken in a cycle that starts at `first`."""
         sequence = (np.arange(len(joint.centres)) + first) % len(joint.centres)
-        lower = np.linalg.cholesky(joint.covariance[sequence][:, sequence])
+        lower = np.linalg.cholesky(joint.covariance[sequence][:, sequence]).astype(np.float64)
         forms = np.empty_like(lower)
         forms[sequence] = np.linalg.inv(lower).T
         width = 3 * order - 2
@@ -67,7 +66,7 @@ class Whitened(NamedTuple):
         return cls(joint.centres[sequence], lower, weights.reshape(width, width, -1))
 
     def density(self, points: Floats) -> Floats:
-        reach = _REACH * np.sqrt((self.lower**2).sum(axis=1))
+        reach = REACH * np.sqrt((self.lower**2).sum(axis=1))
         moves = points.clip(self.centres - reach, self.centres + reach) - self.centres
         coordinates = np.ascontiguousarray(moves @ np.linalg.inv(self.lower).T)
         return _density(self.weights, coordinates) / float(self.lower.diagonal().prod())

@@ -84,7 +84,9 @@ class LognormalSeries:
     def _time_value(self, strikes: Floats) -> Floats:
         levels, x, bell = self._standardise(strikes)
         side = np.where(strikes < self.mean, -1.0, 1.0)
-        black = side * ((self.mean + self.shift) * ndtr(side * (self.deviation - x)) - levels * ndtr(-side * x))
+        black = side * (
+            (self.mean + self.shift) * ndtr(side * (self.deviation - x)) - levels * ndtr(-side * x)
+        )
         values: Floats = black + bell * hermite_sum(self.corrections, x) * self.deviation * levels
         return values
 

@@ -9,6 +9,7 @@ from scipy.interpolate import PPoly
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
+from densiq.base.errors import InputError
 
 _NODE_COUNT = 16
 # A panel is halved until its last two terms hold less than this share of the function's gross area.
@@ -16,6 +17,8 @@ _TOLERANCE = 1e-11
 # A jump settles within this many halvings, and only rounding noise leaves this many panels unsettled.
 _MAX_HALVINGS = 30
 _MAX_UNSETTLED = 128
+# A deviation under this share of the centre leaves too few floating-point numbers to tabulate the law on.
+_NARROWEST = 1e-11
 
 
 def _rule() -> tuple[Floats, Floats, Floats]:
@@ -24,11 +27,18 @@ def _rule() -> tuple[Floats, Floats, Floats]:
     powers = np.zeros((_NODE_COUNT, _NODE_COUNT))
     for degree in range(_NODE_COUNT):
         powers[: degree + 1, degree] = Chebyshev.basis(degree, domain=[0, 1]).convert(kind=Polynomial).coef
-    return (nodes + 1) / 2, np.linalg.inv(chebyshev.chebvander(nodes, _NODE_COUNT - 1)), powers[::-1]
+    terms = np.linalg.inv(chebyshev.chebvander(nodes, _NODE_COUNT - 1)).astype(np.float64)
+    return (nodes + 1) / 2, terms, powers[::-1]
 
 
 _NODES, _TO_TERMS, _TO_POWERS = _rule()
 _DEGREES = np.arange(_NODE_COUNT)[::-1, None]
+
+
+def check_width(field: str, centre: float, deviation: float) -> None:
+    if not deviation > _NARROWEST * abs(centre):
+        rule = f"must vary by more than rounding error, got a deviation of {deviation:.3g} about {centre:.6g}"
+        raise InputError(field, rule)
 
 
 def interpolate(function: Callable[[Floats], Floats], edges: Floats) -> PPoly:

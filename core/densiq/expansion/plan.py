@@ -64,7 +64,9 @@ class Plan:
         self._check_start(inputs)
         states = slice(1, 1 + self._dimension)
         constants = np.concatenate((inputs[:1], inputs[states.stop :]))
-        path = self._path.solve(inputs[states], constants, end=expiry, tolerance=_PATH_TOLERANCE, schedule=schedule)
+        path = self._path.solve(
+            inputs[states], constants, end=expiry, tolerance=_PATH_TOLERANCE, schedule=schedule
+        )
         _check_arrival(path, expiry, "drift", "must keep the noiseless path finite and smooth")
         inputs[0], inputs[states] = expiry, path.final
         schedule = schedule.backwards(self._dimension)
@@ -74,7 +76,9 @@ class Plan:
             rule = f"must be smooth where the noiseless path ends, at the state {path.final.tolist()}"
             raise InputError("underlying", rule)
         initial, centres = terminal[: -len(self._cells)], terminal[-len(self._cells) :]
-        backward = self._backward.solve(initial, inputs, end=0.0, tolerance=_CUMULANT_TOLERANCE, given=path, schedule=schedule)
+        backward = self._backward.solve(
+            initial, inputs, end=0.0, tolerance=_CUMULANT_TOLERANCE, given=path, schedule=schedule
+        )
         _check_arrival(backward, 0.0, "model", "must have finite, smooth coefficients on its noiseless path")
         if any(backward.final[row] <= _CANCELLED * backward.sizes[row] for row in self._variances):
             raise InputError("underlying", DEGENERATE)

@@ -17,7 +17,7 @@ from densiq.base.arrays import Bools, Floats, Ints
 from densiq.base.errors import InputError
 from densiq.base.jit import kernel
 from densiq.expansion.change import changed_table
-from densiq.expansion.pieces import PiecewisePrices, interpolate
+from densiq.expansion.pieces import PiecewisePrices, check_width, interpolate
 from densiq.expansion.series import Truncation
 from densiq.expansion.tape import WIDTH, Recorder, load, run
 from densiq.models.diffusion import Diffusion
@@ -50,7 +50,9 @@ class Transform:
             if name not in known:
                 raise InputError("transform", f"must use only {variable}, parameters and t, got {name!r}")
         self._form = (formula, (variable, *others))
-        self._inputs = np.array([0.0, *(value_after(known[name], math.nextafter(expiry, 0)) for name in others)])
+        self._inputs = np.array(
+            [0.0, *(value_after(known[name], math.nextafter(expiry, 0)) for name in others)]
+        )
 
     def taylor(self, points: Floats, degree: int) -> Floats:
         """Row m holds h's Taylor coefficient of degree m at each point."""
@@ -61,12 +63,20 @@ class TransformedSeries(PiecewisePrices):
     """`expanded` turns the centre and cumulants of y into its law."""
 
     def __init__(
-        self, centre: float, table: Floats, transform: Transform, expanded: Callable[[float, Floats], Truncation]
+        self,
+        centre: float,
+        table: Floats,
+        transform: Transform,
+        expanded: Callable[[float, Floats], Truncation],
     ) -> None:
         centre, deviation = float(centre + table[0, 1]), math.sqrt(2 * table[0, 2])
         taylor = transform.taylor(np.array([centre]), len(table)).ravel()
         if not (np.isfinite(taylor).all() and taylor[1]):
-            raise InputError("transform", f"must be smooth and have a slope at the law's centre, {centre:.6g}")
+            raise InputError(
+                "transform", f"must be smooth and have a slope at the law's centre, {centre:.6g}"
+            )
+        check_width("underlying", centre, deviation)
+        check_width("transform", taylor[0], abs(taylor[1]) * deviation)
         self._transform, self._sign = transform, math.copysign(1, taylor[1])
         self._inner = expanded(taylor[0], changed_table(table, taylor[1:]))
         self._centre, self._deviation = centre, deviation
@@ -109,7 +119,9 @@ class TransformedSeries(PiecewisePrices):
             if (stray := abs(1 - below if outward > 0 else below)) > _STRAY_MASS:
                 rule = f"must reach the whole expanded law, but {stray:.2g} of it lies beyond every value"
                 raise InputError("transform", f"{rule}; try one that grows faster")
-        return steps[sound][: values[sound].searchsorted(goal) + 1]
+        count = int(values[sound].searchsorted(goal)) + 1
+        taken: Floats = steps[sound][:count]
+        return taken
 
     def _try(self, steps: Floats, outward: float) -> tuple[Floats, Bools]:
         """Values of h that should rise along the steps, and whether they have done so far."""
