@@ -81,6 +81,8 @@ def run():
         row(name, len(claim.diffusion.state), *map(duration, times), duration(forecast))
     header(*VERSUS)
     for name, claim in {"Basket of 5": basket(5), "Swaption on 3 rates": swaption(3)}.items():
-        assert np.allclose(many(claim, 3), derived(claim, 3), rtol=1e-7, atol=0)
+        found, expected = many(claim, 3), derived(claim, 3)
+        units = np.sqrt(2 * expected[0, 2]) ** np.arange(5)  # a martingale's mean is all rounding
+        assert np.allclose(found / units, expected / units, rtol=1e-7, atol=1e-12)
         ours, theirs = race(partial(many, claim, 3), partial(derived, claim, 3), seconds=0, rounds=2)
         versus(f"{name}, order 3", ours, "Deriving and solving the equations", theirs)
