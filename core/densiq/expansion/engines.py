@@ -104,7 +104,7 @@ class Problem:
         )
 
     def _numerical_cost(self, order: int) -> Cost:
-        seconds = many_states.estimated_seconds(self.diffusion, order)
+        seconds = many_states.estimated_seconds(self.diffusion, order, self.outputs[0])
         return Cost(seconds, seconds)
 
     def _plan_cost(self, order: int) -> Cost:
