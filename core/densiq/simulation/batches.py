@@ -24,6 +24,8 @@ _NORMAL_KNOTS = np.linspace(-2.5, 0.0, 11)
 _NORMAL_PUTS = _NORMAL_KNOTS * ndtr(_NORMAL_KNOTS) + np.exp(-0.5 * _NORMAL_KNOTS**2) / ROOT_TWO_PI
 # A control that scatters less than this, in deviations, differs by rounding and is ignored.
 _ROUNDING = 1e-9
+# A mean that misses by this many standard errors is half trusted as a control.
+_UNREACHED = 2.5
 
 
 class Prices(NamedTuple):
@@ -79,14 +81,14 @@ class Batches:
         puts = _extrapolated(moves * below[..., 0] - below[..., 1])
         chances = below[0, :, :, 0].mean(axis=0)
         misses = _extrapolated(self._batch_means() - self._level_means()[:, None])[..., None]
-        # The option that is out of the money is regressed, with a smooth passage from put to call.
-        blend = puts + chances * misses
         controls = [np.broadcast_to(self._normal_errors(chances), puts.shape)] if self._gaussian else []
-        if self._means is not None:
-            controls.append(np.broadcast_to(misses / (self.deviation or 1.0), puts.shape))
+        if self._means is None:
+            # The option that is out of the money is regressed, with a smooth passage from put to call.
+            blend, inflation = _regressed(puts + chances * misses, controls)
+            puts = blend - chances * misses
+        else:
+            puts, inflation = _mean_controlled(puts, misses, controls, self.deviation or 1.0)
             misses = np.zeros_like(misses)
-        blend, inflation = _regressed(blend, controls)
-        puts = blend - chances * misses
         calls = puts + misses + _extrapolated(self._level_means())[:, None, None]
         both = np.stack([puts, calls], axis=1)
         drifts = both[0] - both[1]
@@ -113,6 +115,21 @@ class Batches:
 
 def _extrapolated(levels: Floats) -> Floats:
     return 2 * levels[:-1] - levels[1:]
+
+
+def _mean_controlled(
+    puts: Floats, misses: Floats, controls: list[Floats], scale: float
+) -> tuple[Floats, Floats]:
+    """As `_regressed`, with the errors of a known mean as a further control.
+
+    A mean that misses by many standard errors lies in a tail that the paths do not reach, and would bias
+    every price. The option that looks away from that tail is still sound, so it takes over by degrees.
+    """
+    miss, error = misses[0].mean(), misses[0].std() / np.sqrt(PAIRS) + _ROUNDING * scale
+    trust = 1 / (1 + (miss / (_UNREACHED * error)) ** 6)
+    controlled = _regressed(puts, [*controls, np.broadcast_to(misses / scale, puts.shape)])
+    sound = _regressed(puts if miss < 0 else puts + misses, controls)
+    return trust * controlled[0] + (1 - trust) * sound[0], trust * controlled[1] + (1 - trust) * sound[1]
 
 
 def _regressed(values: Floats, controls: list[Floats]) -> tuple[Floats, Floats]:

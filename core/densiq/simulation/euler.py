@@ -15,7 +15,7 @@ from densiq.expansion import tape
 from densiq.models.diffusion import Diffusion
 from densiq.models.formula import EPSILON, ONE, TIME, ZERO, Formula, as_formula, dot, exp, symbol
 from densiq.models.piecewise import Piecewise
-from densiq.simulation import structure
+from densiq.simulation import lanes, structure
 from densiq.simulation.stepping import Program
 
 # The noises' variance over a step is the step itself, except where a run scales the noises down.
@@ -134,4 +134,8 @@ def _program(
     code, constants = recorder.finish()
     first = len(varying) + len(clock)
     constants[first : first + len(fixed)] = list(fixed.values())
-    return Program(code, constants, results, floors, *rules, len(varying))
+    kept = np.concatenate([results, *(table[:, 1:].ravel() for table in rules)])
+    code, constants, moved = lanes.compact(code, constants, kept)
+    for table in rules:
+        table[:, 1:] = moved[table[:, 1:]]
+    return Program(code, constants, moved[results], floors, rules[0], rules[1], len(varying))

@@ -14,10 +14,12 @@ from densiq.models.formula import Operation
 # A tile of paths: this many, then their antithetic twins. Its registers stay in the cache.
 PAIRS = 32
 LANES = 2 * PAIRS
+# Doubles in a cache line.
+_LINE = 8
 
 _MULTIPLY, _DIVIDE, _POWER, _EXP, _LOG, _MAX, _STEP, _ADD_PRODUCT = range(Operation.DOT, len(Operation) + 1)
 # Nanoseconds that each operation takes on one path, for budgets that must not depend on a clock.
-_COSTS = np.array([0, 0, 0.15, 0.3, 2.0, 0.8, 1.0, 0.2, 0.2, 0.15])
+_COSTS = np.array([0, 0, 0.18, 0.4, 2.6, 0.9, 1.0, 0.2, 0.2, 0.2])
 
 _LOG_TWO = math.log(2)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -30,6 +32,27 @@ _ATANH_SERIES = 1 / np.arange(17.0, 0.0, -2)
 
 def cost(code: Ints) -> float:
     return float(_COSTS[code[:, 0]].sum())
+
+
+def compact(code: Ints, constants: Floats, kept: Ints) -> tuple[Ints, Floats, Ints]:
+    """The same tape in fewer registers, which then stay in the fastest cache; and where each register went.
+
+    A register that is written and not kept serves again after its last use. Inputs keep their places.
+    """
+    lines: list[list[int]] = code.tolist()
+    last = {register: index for index, line in enumerate(lines) for register in line[1:]}
+    written = {line[1] for line in lines}
+    passing = written - set(kept.tolist())
+    unwritten = [register for register in range(len(constants)) if register not in written]
+    places = {register: place for place, register in enumerate(unwritten)}
+    count, free = len(places), list[int]()
+    for index, (_, target, *operands) in enumerate(lines):
+        if target not in places:
+            places[target], count = (free.pop(), count) if free else (count, count + 1)
+        free += (places[register] for register in sorted(passing & {*operands}) if last[register] == index)
+    moved = np.array([places[register] for register in range(len(constants))], np.int64)
+    values = np.concatenate([constants[unwritten], np.zeros(count - len(unwritten))])
+    return np.column_stack([code[:, 0], moved[code[:, 1:]]]), values, moved
 
 
 @kernel
@@ -54,6 +77,18 @@ def log(x: float) -> float:
         total = total * (ratio * ratio) + _ATANH_SERIES[term]
     value = twos * _LOG_TWO + 2 * ratio * total
     return float(value) if 0 < x < math.inf else -math.inf if x == 0 else math.nan if x < 0 else x
+
+
+@kernel
+def load(constants: Floats) -> Floats:
+    """Fresh registers, which start on cache lines."""
+    space = np.empty(len(constants) * LANES + _LINE)
+    first = -np.int64(space.ctypes.data // 8) % _LINE
+    registers = space[first : first + len(constants) * LANES].reshape(len(constants), LANES)
+    for register in range(len(constants)):
+        for lane in range(LANES):
+            registers[register, lane] = constants[register]
+    return registers
 
 
 @kernel

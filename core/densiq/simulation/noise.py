@@ -55,7 +55,7 @@ class Noise:
         self._keys = self._generator.integers(0, 2**_BITS, (self.leading, 4, PAIRS))
         self._mirror = np.zeros(self.leading)
         if self.leading:
-            from scipy.stats import qmc  # noqa: PLC0415 (it takes longer to import than most runs take)
+            from scipy.stats import qmc  # slower to import than most runs are to finish
 
             self._sobol = qmc.Sobol(self.leading, scramble=False)
 

@@ -24,8 +24,12 @@ _BUDGET, _MOST_WORK = 10e9, 60e9
 # Steps times noises, at which the noises of one tile take 64 MB.
 _MOST_NORMALS = 2**18
 _MOST_STRIKES = 10_000
+# Prices carry this share of the largest strike in rounding, which no run can reduce.
+_ROUNDING = 1e-14
 # Automatic steps start from these, and double while their bias shows.
 _LEAST_STEPS, _STEPS_PER_YEAR, _MOST_FIRST_STEPS = 16, 4, 128
+# Steps double once their bias is plainly more than this share of the tolerance.
+_BIAS_SHARE = 0.25
 # A path that still diverges after this many doublings is the model's doing.
 _MOST_RETRIES = 4
 # Fewer tiles than this give a scatter too rough to stop on.
@@ -67,9 +71,8 @@ class SimulatedStart:
         knots = self.batches.knots
         # The spline ends where the paths do, so that it does not ring about the kink at a floor.
         first = max(int(knots.searchsorted(self.batches.lowest, side="right")) - 1, 0)
-        knots = knots[
-            min(first, len(knots) - 2) : max(knots.searchsorted(self.batches.highest), first + 1) + 1
-        ]
+        last = max(int(knots.searchsorted(self.batches.highest)), first + 1)
+        knots = knots[min(first, len(knots) - 2) : last + 1]
         prices = self.batches.prices(knots)
         return CubicSpline(knots, prices.puts), self.errors(prices), self.batches.mean
 
@@ -169,7 +172,7 @@ def _grow(
         finer = (spare / run.tile_cost - run.tiles) / 2
         if finer >= max(least, _PILOT_TILES):
             noise = reading.noise * math.sqrt(run.tiles / (least if least == most else finer))
-            if reading.bias > max(0.5 * reading.target, noise):
+            if reading.bias > max(_BIAS_SHARE * reading.target, noise):
                 return None
         if run.tiles >= most:
             return reading.options
@@ -185,6 +188,7 @@ def _read(run: Run, strikes: Floats, share: float, tolerance: float) -> _Reading
     errors = start.errors(prices)
     # An underlying without noise has no time value, so its own size sets the scale.
     target = tolerance * max(float(start.time_value(np.array([mean]))[0]), 1e-6 * abs(mean))
+    target += _ROUNDING * np.abs(strikes).max(initial=1e-80)
     time_values = np.maximum(prices.puts[:-1] - np.maximum(strikes - mean, 0), 0)
     options = SimulatedOptions(
         call=time_values + np.maximum(mean - strikes, 0),
@@ -198,7 +202,7 @@ def _read(run: Run, strikes: Floats, share: float, tolerance: float) -> _Reading
         converged=bool(errors.max() <= target),
         start=start,
     )
-    bias = share * (prices.drift - _STANDARD_ERRORS * prices.drift_errors).max()
+    bias = share * (prices.drift - 2 * prices.drift_errors).max()
     return _Reading(options, target, float(bias), _STANDARD_ERRORS * float(prices.standard_errors.max()))
 
 
@@ -225,7 +229,7 @@ def _check_work(diffusion: Diffusion, scheme: euler.Scheme, paths: int, steps: i
         )
     if paths * cost > _MOST_WORK:
         rule = (
-            f"must take at most about {_MOST_WORK / 1e9:.0f} s, but {paths} paths of {steps} steps would take "
-            f"about {paths * cost / 1e9:.0f} s; ask for fewer paths or steps, or leave both out"
+            f"must take at most about {_MOST_WORK / 1e9:.0f} s, but {paths} paths of {steps} steps "
+            f"would take about {paths * cost / 1e9:.0f} s; ask for fewer paths or steps, or leave both out"
         )
         raise InputError("paths" if paths > FIRST_TILES * LANES else "steps", rule)

@@ -8,14 +8,14 @@ from scipy.special import ndtr
 
 from densiq.base.arrays import Floats, Ints
 from densiq.base.gaussian import ROOT_TWO_PI
-from densiq.base.jit import kernel
+from densiq.base.jit import kernel, unsigned
 from densiq.simulation import lanes
 from densiq.simulation.lanes import LANES, PAIRS
 
 # A step's deviation over its mean height above the floor. Below the first, the floor is out of reach.
 # Above the second, too few paths move to matter, and the state takes its mean.
 _CLEAR, _PINNED = 0.18, 1e4
-_CELLS = 4096
+_CELLS = 2048
 _CELLS_PER_LOG = _CELLS / math.log(_PINNED / _CLEAR)
 
 
@@ -38,6 +38,8 @@ class Program(NamedTuple):
 def _matching_table() -> Floats:
     """a and b such that max(a m + b s Z, 0) has mean m and deviation s, at even steps of log(s / m).
 
+    Each is followed by its change to the next row.
+
     This is the truncated Gaussian step of Andersen's "Efficient simulation of the Heston stochastic
     volatility model". Unlike his quadratic-exponential step it is continuous in m and s, as bumps need.
     """
@@ -45,8 +47,10 @@ def _matching_table() -> Floats:
     density, mass = np.exp(-0.5 * cut**2) / ROOT_TWO_PI, ndtr(cut)
     mean = density + cut * mass
     deviation = np.sqrt(cut * mean + mass - mean**2)
-    logs = math.log(_CLEAR) + np.arange(_CELLS + 2) / _CELLS_PER_LOG
-    return np.array([np.interp(logs, np.log(deviation / mean), row) for row in (cut / mean, 1 / deviation)])
+    logs = math.log(_CLEAR) + np.arange(_CELLS + 1) / _CELLS_PER_LOG
+    a, b = (np.interp(logs, np.log(deviation / mean), row) for row in (cut / mean, 1 / deviation))
+    a[0], b[0], a[-1], b[-1] = 1.0, 1.0, 1.0, 0.0
+    return np.column_stack([a, np.diff(a, append=1.0), b, np.diff(b, append=0.0)])
 
 
 _MATCHING = _matching_table()
@@ -60,8 +64,8 @@ def advance(program: Program, states: Floats, clock: Floats, shocks: Floats, bri
     several fine steps to each row, the step spans them all.
     """
     count, group = states.shape[1], shocks.shape[1] // len(clock)
-    registers = _registers(program.constants)
-    plain = np.ones(count, np.bool_)
+    registers = lanes.load(program.constants)
+    plain, scratch = np.ones(count, np.bool_), np.empty(LANES)
     for rule in range(len(program.matched)):
         plain[program.matched[rule, 0]] = False
     for tile in range(len(states)):
@@ -80,7 +84,7 @@ def advance(program: Program, states: Floats, clock: Floats, shocks: Floats, bri
                         row[lane] = result[lane]
             for rule in range(len(program.matched)):
                 state, shock, variance = program.matched[rule]
-                _match(values[state], program.floors[state], registers[shock], registers[variance])
+                _match(values[state], program.floors[state], registers[shock], registers[variance], scratch)
             for rule in range(len(program.bridged)):
                 state, _, variance = program.bridged[rule]
                 draws = bridges[tile, step * group : (step + 1) * group, rule]
@@ -91,7 +95,7 @@ def advance(program: Program, states: Floats, clock: Floats, shocks: Floats, bri
 def observe(program: Program, states: Floats, moment: Floats) -> Floats:
     """The program's formulas, indexed by formula, tile and lane."""
     values = np.empty((len(program.results), len(states), LANES))
-    registers = _registers(program.constants)
+    registers = lanes.load(program.constants)
     for tile in range(len(states)):
         _read(program.floors, states[tile], moment, program.clock, registers)
         lanes.run(program.code, registers)
@@ -99,15 +103,6 @@ def observe(program: Program, states: Floats, moment: Floats) -> Floats:
             for lane in range(LANES):
                 values[index, tile, lane] = registers[result, lane]
     return values
-
-
-@kernel
-def _registers(constants: Floats) -> Floats:
-    registers = np.empty((len(constants), LANES))
-    for register in range(len(constants)):
-        for lane in range(LANES):
-            registers[register, lane] = constants[register]
-    return registers
 
 
 @kernel
@@ -136,25 +131,21 @@ def _gather(shocks: Floats, registers: Floats) -> None:
 
 
 @kernel
-def _match(means: Floats, floor: float, shocks: Floats, variances: Floats) -> None:
+def _match(means: Floats, floor: float, shocks: Floats, variances: Floats, places: Floats) -> None:
     """Turn `means` into values that keep the step's mean and variance, and stay on or above the floor."""
     near = False
     for lane in range(len(means)):
         near |= variances[lane] > (_CLEAR * (means[lane] - floor)) ** 2
     if near:
         for lane in range(len(means)):
-            height = means[lane] - floor
-            place = 0.5 * _CELLS_PER_LOG * lanes.log(variances[lane] / (_CLEAR * height) ** 2)
-            if height <= 0 or place >= _CELLS:
-                continue
-            if place > 0:
-                cell = int(place)
-                share = place - cell
-                a = _MATCHING[0, cell] + share * (_MATCHING[0, cell + 1] - _MATCHING[0, cell])
-                b = _MATCHING[1, cell] + share * (_MATCHING[1, cell + 1] - _MATCHING[1, cell])
-                means[lane] = floor + a * height + b * shocks[lane]
-            else:
-                means[lane] += shocks[lane]
+            place = 0.5 * _CELLS_PER_LOG * lanes.log(variances[lane] / (_CLEAR * (means[lane] - floor)) ** 2)
+            places[lane] = min(place, _CELLS) if place > 0 else 0.0
+        for lane in range(len(means)):
+            height, cell = means[lane] - floor, unsigned(int(places[lane]))
+            share = places[lane] - cell
+            a = _MATCHING[cell, 0] + share * _MATCHING[cell, 1]
+            b = _MATCHING[cell, 2] + share * _MATCHING[cell, 3]
+            means[lane] = floor + (height > 0) * (a * height + b * shocks[lane])
     else:
         for lane in range(len(means)):
             means[lane] += shocks[lane]

@@ -48,7 +48,7 @@ def coefficients(diffusion: Diffusion, name: str) -> list[Formula]:
 def quotients(diffusion: Diffusion, name: str) -> list[Formula | None]:
     """Each of `coefficients` over the state, or None unless that is plainly regular where the state is 0."""
     state, formulas = symbol(name), coefficients(diffusion, name)
-    found, singular = {state: ONE, ZERO: ZERO}, set()
+    found, singular = {state: ONE, ZERO: ZERO}, set[Formula]()
     for node in parts(formulas, found):
         if not any(operand in found or operand in singular for operand in node.operands):
             continue
@@ -102,7 +102,7 @@ def edges(diffusion: Diffusion, levels: Mapping[str, float]) -> dict[str, Edge]:
             evaluate, lowered = _Probe(diffusion, coefficients(diffusion, name)), points.copy()
             lowered[:, index] = levels[name]
             above, on = evaluate(points), evaluate(lowered)
-            vanished = (np.abs(on) <= _VANISHED * np.abs(above)).all(axis=0)
+            vanished = np.asarray((np.abs(on) <= _VANISHED * np.abs(above)).all(axis=0))
             found[name] = Edge(bool(vanished[1:].all()), bool(vanished[0]), bool((on[:, 0] >= 0).all()))
     return found
 
@@ -112,7 +112,7 @@ def has_linear_mean(diffusion: Diffusion, formula: Formula, disturbed: Container
 
     A state in `disturbed` has a floor that moves its mean.
     """
-    waiting, seen = [formula], set()
+    waiting, seen = [formula], set[str]()
     while waiting:
         current = waiting.pop()
         names = (names_in(current) & diffusion.state.keys()) - seen

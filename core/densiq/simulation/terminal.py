@@ -84,6 +84,7 @@ class Run:
         self._clocks = [scheme.clock(times[::group]) for group in GROUPS]
         numbers = PAIRS * (self.steps * len(diffusion.correlation_matrix) + 2 * len(diffusion.state))
         self._block = max(min(_BLOCK_NUMBERS // numbers, int(_SLICE / self.tile_cost)), 1)
+        self._expiry = scheme.moment(float(times[-1]))
         if self._noise.leading:
             self._aim()
         means = self._noiseless() if control and linear else None
@@ -106,7 +107,7 @@ class Run:
 
     def _aim(self) -> None:
         """Find the first-order term's loading on each leading normal, by central differences."""
-        clock, bridges = self._scheme.clock(self._times[::2], _PROBE), np.zeros(self._bridges(1))
+        clock, bridges = self._scheme.clock(self._times, _PROBE), np.zeros(self._bridges(1))
         starts = range(0, self._noise.leading, PAIRS)
         ends = np.vstack([self._ends(clock, _PROBE * self._noise.axes(first), bridges) for first in starts])
         loadings = (ends[:, :PAIRS] - ends[:, PAIRS:]).ravel()[: self._noise.leading]
@@ -132,12 +133,12 @@ class Run:
             fine = slice(first * group, (first + size) * group)
             parts = clock[first : first + size], shocks[:, fine], bridges[:, fine]
             stepping.advance(self._scheme.step, states, *parts)
-        values = stepping.observe(self._scheme.observe, states, self._scheme.moment(expiry))[0]
+        values = stepping.observe(self._scheme.observe, states, self._expiry)[0]
         # The bound leaves room for sums of squares.
         if not (np.abs(values) < 1e140).all():
             check_states(self._diffusion, states, expiry)
             raise DivergedError("underlying", f"must be finite on every path, but was not at t = {expiry:g}")
-        return values
+        return np.asarray(values)
 
 
 def start_states(diffusion: Diffusion, tiles: int) -> Floats:
