@@ -3,8 +3,9 @@
 With P1, P2 and P4 the prices at one, two and four times the step, the price is 2 P1 - P2, which is free
 of first-order bias. Its distance from 2 P2 - P4 measures the bias that remains.
 
-Each batch's price is regressed on two errors whose means are exactly zero: that of the same option on the
-expansion's Gaussian term, and that of the underlying's mean where the scheme's own is known.
+Each batch's price is regressed on controls whose means are exactly zero: the error of the same option on the
+expansion's Gaussian term, the gain from hedging with that term's delta, and the error of the underlying's
+mean where the scheme's own is known.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from scipy.special import ndtr, ndtri
 from densiq.base.arrays import Floats
 from densiq.base.gaussian import ROOT_TWO_PI
 from densiq.base.jit import kernel
+from densiq.simulation.hedges import Gaussian
 from densiq.simulation.lanes import PAIRS
 
 # How many of the finest steps make one step of each level.
@@ -26,6 +28,16 @@ _NORMAL_PUTS = _NORMAL_KNOTS * ndtr(_NORMAL_KNOTS) + np.exp(-0.5 * _NORMAL_KNOTS
 _ROUNDING = 1e-9
 # A mean that misses by this many standard errors is half trusted as a control.
 _UNREACHED = 2.5
+# In deviations. A batch's mean gain is far smaller unless the hedge is broken.
+_MOST_GAIN = 1e6
+
+
+class Sample(NamedTuple):
+    """Tiles of paths at expiry."""
+
+    values: Floats  # the underlying, by level, tile and lane
+    gains: Floats  # by level, tile, hedge and lane
+    normals: Floats  # the Gaussian term in deviations, as one level
 
 
 class Prices(NamedTuple):
@@ -43,7 +55,9 @@ class Batches:
     `means` are the underlying's true means at each level, if they are known.
     """
 
-    def __init__(self, knots: Floats, strikes: Floats, means: Floats | None, *, gaussian: bool) -> None:
+    def __init__(
+        self, knots: Floats, strikes: Floats, means: Floats | None, gaussian: Gaussian | None
+    ) -> None:
         self.knots, self._means, self._gaussian = knots, means, gaussian
         self.lowest, self.highest = np.inf, -np.inf
         # Sums are taken about a typical value, so that they do not cancel.
@@ -51,14 +65,18 @@ class Batches:
         self._edges = np.union1d(knots, strikes) - self._origin
         self._cells = np.zeros((len(GROUPS), PAIRS, len(self._edges) + 1, 2))
         self._normal_cells = np.zeros((1, PAIRS, len(_NORMAL_KNOTS) + 1, 2))
+        self._gains = np.zeros((len(GROUPS), len(gaussian.strikes) if gaussian else 0, PAIRS))
         self._squares, self._size = np.zeros(len(GROUPS)), 0
 
-    def add(self, block: Floats) -> None:
-        """Take the underlying at each level and then the Gaussian term, by tile and lane."""
-        moves = block[:-1] - self._origin
+    def add(self, sample: Sample) -> None:
+        block = sample.values
+        moves = block - self._origin
         _count(self._edges, moves, self._cells)
         if self._gaussian:
-            _count(_NORMAL_KNOTS, block[-1:], self._normal_cells)
+            _count(_NORMAL_KNOTS, sample.normals, self._normal_cells)
+            with np.errstate(invalid="ignore", over="ignore"):
+                gains = sample.gains.sum(axis=1)
+                self._gains += gains[..., :PAIRS] + gains[..., PAIRS:]
         self._squares += np.einsum("ijk,ijk->i", moves, moves)
         self._size += 2 * block.shape[1]
         self.lowest, self.highest = min(self.lowest, block[0].min()), max(self.highest, block[0].max())
@@ -81,7 +99,16 @@ class Batches:
         puts = _extrapolated(moves * below[..., 0] - below[..., 1])
         chances = below[0, :, :, 0].mean(axis=0)
         misses = _extrapolated(self._batch_means() - self._level_means()[:, None])[..., None]
-        controls = [np.broadcast_to(self._normal_errors(chances), puts.shape)] if self._gaussian else []
+        controls = []
+        if self._gaussian:
+            controls.append(np.broadcast_to(self._normal_errors(chances), puts.shape))
+            # An underlying whose slope is infinite somewhere has no hedge.
+            if (np.abs(self._gains) < _MOST_GAIN * self._size * self.deviation).all():
+                hedged = self._gaussian.strikes
+                blends = np.array([np.interp(strikes, hedged, row) for row in np.eye(len(hedged))])
+                controls.append(
+                    _extrapolated(self._gains).swapaxes(1, 2) @ blends / (self._size * self.deviation)
+                )
         if self._means is None:
             # The option that is out of the money is regressed, with a smooth passage from put to call.
             blend, inflation = _regressed(puts + chances * misses, controls)

@@ -15,7 +15,7 @@ from densiq.expansion import tape
 from densiq.models.diffusion import Diffusion
 from densiq.models.formula import EPSILON, ONE, TIME, ZERO, Formula, as_formula, dot, exp, symbol
 from densiq.models.piecewise import Piecewise
-from densiq.simulation import lanes, structure
+from densiq.simulation import hedges, lanes, structure
 from densiq.simulation.stepping import Program
 
 # The noises' variance over a step is the step itself, except where a run scales the noises down.
@@ -44,7 +44,8 @@ class Scheme(NamedTuple):
         return np.array([time, 0.0, 0.0, *values])
 
 
-def euler_scheme(diffusion: Diffusion, observed: Sequence[Formula]) -> Scheme:
+def euler_scheme(diffusion: Diffusion, observed: Sequence[Formula], *, hedged: bool = False) -> Scheme:
+    """If `hedged`, the gains from hedging the first formula follow the states, and their terms the clock."""
     floors = {
         name: floor
         for name, floor in diffusion.floors.items()
@@ -53,6 +54,7 @@ def euler_scheme(diffusion: Diffusion, observed: Sequence[Formula]) -> Scheme:
     edges = structure.edges(diffusion, {name: floor.level for name, floor in floors.items()})
     noises = diffusion.noises
     ends: list[Formula] = []
+    shocks: dict[str, Formula] = {}
     matched: list[tuple[int, Formula, Formula]] = []
     bridged: list[tuple[int, Formula, Formula]] = []
     for index, name in enumerate(diffusion.state):
@@ -65,8 +67,10 @@ def euler_scheme(diffusion: Diffusion, observed: Sequence[Formula]) -> Scheme:
             growth = dot([(rate or ZERO, _STEP), (as_formula(-0.5), variance), (ONE, shock)])
             start = drifted if rate is None else symbol(name)
             ends.append(start if growth is ZERO else start * exp(growth))
+            shocks[name] = symbol(name) * shock
             continue
         shock, variance = _noise(diffusion, rows, loadings)
+        shocks[name] = shock
         if name in floors and edges[name].calm and (edges[name].still or not floors[name].absorbing):
             matched.append((index, shock, variance))
             ends.append(drifted)
@@ -77,6 +81,9 @@ def euler_scheme(diffusion: Diffusion, observed: Sequence[Formula]) -> Scheme:
             ends.append(drift * _STEP + shock if name in floors else drifted + shock)
 
     levels = np.array([floors[name].level if name in floors else -np.inf for name in diffusion.state], float)
+    if hedged:
+        ends += hedges.next_gains(observed[0], shocks)
+        levels = np.append(levels, np.full(len(hedges.GAINS), -np.inf))
     names = list(diffusion.state)
     kept = {names[index] for index, _, _ in matched if edges[names[index]].inward}
     return Scheme(
@@ -122,8 +129,15 @@ def _program(
     fixed = {EPSILON: 1.0} | {
         key: value for key, value in parameters.items() if not isinstance(value, Piecewise)
     }
-    varying = [*map(symbol, diffusion.state), *map(_increment, diffusion.noises)]
-    clock = [TIME, _STEP, _NOISE_VARIANCE, *(key for key in parameters if key not in fixed)]
+    hedged = len(floors) > len(diffusion.state)
+    varying = [*map(symbol, diffusion.state), *hedges.GAINS * hedged, *map(_increment, diffusion.noises)]
+    clock = [
+        TIME,
+        _STEP,
+        _NOISE_VARIANCE,
+        *(key for key in parameters if key not in fixed),
+        *hedges.TERMS * hedged,
+    ]
     recorder = tape.Recorder([*varying, *clock, *fixed])
 
     def rows(rules: list[tuple[int, Formula, Formula]]) -> Ints:

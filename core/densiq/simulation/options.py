@@ -27,7 +27,9 @@ _MOST_STRIKES = 10_000
 # Prices carry this share of the largest strike in rounding, which no run can reduce.
 _ROUNDING = 1e-14
 # Automatic steps start from these, and double while their bias shows.
-_LEAST_STEPS, _STEPS_PER_YEAR, _MOST_FIRST_STEPS = 16, 4, 128
+_LEAST_STEPS, _STEPS_PER_YEAR, _MOST_FIRST_STEPS = 16, 4, 64
+# Paths that take fewer nanoseconds start from twice the steps, which seldom need a second run.
+_CHEAP_PATH = 10_000
 # Steps double once their bias is plainly more than this share of the tolerance.
 _BIAS_SHARE = 0.25
 # A path that still diverges after this many doublings is the model's doing.
@@ -39,6 +41,10 @@ _STANDARD_ERRORS = 2.5
 # The bias left is a third of the drift between extrapolations if it is of second order, and all of it if
 # of first order, as it can be near a floor.
 _SMOOTH_SHARE, _FLOORED_SHARE = 0.5, 1.0
+# The second holds in full once this share of the paths end on a floor.
+_OFTEN_FLOORED = 0.05
+# A run looks many times, at many strikes, so it takes this many standard errors to show a bias.
+_PLAIN = 3.0
 
 
 @dataclass(frozen=True)
@@ -128,13 +134,11 @@ def simulate_options(
     _check(expiry, strikes, paths, steps, seed, tolerance)
     diffusion.check_formula("underlying", underlying)
     formula = as_formula(underlying)
-    scheme = euler.euler_scheme(diffusion, [formula])
+    scheme = euler.euler_scheme(diffusion, [formula], hedged=control)
     linear = structure.has_linear_mean(diffusion, formula, scheme.disturbed)
     begin = partial(Run, diffusion, scheme, strikes=strikes, seed=int(seed), control=control, linear=linear)
-    share = _FLOORED_SHARE if np.isfinite(scheme.step.floors).any() else _SMOOTH_SHARE
 
-    first_steps = min(max(_LEAST_STEPS, math.ceil(_STEPS_PER_YEAR * min(expiry, 1e3))), _MOST_FIRST_STEPS)
-    times = time_grid(diffusion, expiry, int(steps or first_steps))
+    times = time_grid(diffusion, expiry, int(steps or _first_steps(diffusion, scheme, expiry)))
     least = FIRST_TILES if paths is None else max(math.ceil(paths / LANES), FIRST_TILES)
     most = limits.MOST_PATHS // LANES if paths is None else least
     _check_work(diffusion, scheme, least * LANES, len(times) - 1)
@@ -146,7 +150,7 @@ def simulate_options(
         refinable = steps is None and 2 * len(times) <= most_steps
         try:
             run = begin(times=times)
-            options = _grow(run, strikes, share, tolerance, (least, affordable), left if refinable else 0.0)
+            options = _grow(run, strikes, tolerance, (least, affordable), left if refinable else 0.0)
         except DivergedError:
             retries += 1
             if not refinable or retries > _MOST_RETRIES or 2 * least * tile_cost > left:
@@ -159,14 +163,19 @@ def simulate_options(
         times = time_grid(diffusion, expiry, 2 * (len(times) - 1))
 
 
+def _first_steps(diffusion: Diffusion, scheme: euler.Scheme, expiry: float) -> int:
+    least = _LEAST_STEPS * (2 if path_cost(diffusion, scheme, _LEAST_STEPS) < _CHEAP_PATH else 1)
+    return math.ceil(min(max(least, _STEPS_PER_YEAR * expiry), _MOST_FIRST_STEPS))
+
+
 def _grow(
-    run: Run, strikes: Floats, share: float, tolerance: float, tiles: tuple[int, int], spare: float
+    run: Run, strikes: Floats, tolerance: float, tiles: tuple[int, int], spare: float
 ) -> SimulatedOptions | None:
     """Double the paths within `tiles`. None means that `spare` work is better spent on twice the steps."""
     least, most = tiles
     run.extend(min(_PILOT_TILES, most))
     while True:
-        reading = _read(run, strikes, share, tolerance)
+        reading = _read(run, strikes, tolerance)
         if reading.options.converged and run.tiles >= least:
             return reading.options
         finer = (spare / run.tile_cost - run.tiles) / 2
@@ -179,8 +188,9 @@ def _grow(
         run.extend(min(2 * run.tiles, most))
 
 
-def _read(run: Run, strikes: Floats, share: float, tolerance: float) -> _Reading:
+def _read(run: Run, strikes: Floats, tolerance: float) -> _Reading:
     batches, paths = run.batches, run.tiles * LANES
+    share = float(np.interp(run.floored / paths, [0, _OFTEN_FLOORED], [_SMOOTH_SHARE, _FLOORED_SHARE]))
     start, mean = SimulatedStart(batches, paths, share), batches.mean
     # The knot nearest the money is always judged, so that the start is sound whatever the strikes.
     central = batches.knots[np.abs(batches.knots - mean).argmin()]
@@ -202,7 +212,7 @@ def _read(run: Run, strikes: Floats, share: float, tolerance: float) -> _Reading
         converged=bool(errors.max() <= target),
         start=start,
     )
-    bias = share * (prices.drift - 2 * prices.drift_errors).max()
+    bias = share * (prices.drift - _PLAIN * prices.drift_errors).max()
     return _Reading(options, target, float(bias), _STANDARD_ERRORS * float(prices.standard_errors.max()))
 
 

@@ -110,7 +110,7 @@ class Simulation:
         self, scheme: Scheme, mixing: Floats | None, generator: np.random.Generator, pairs: int
     ) -> Block:
         levels, tiles = 1 + bool(self.extrapolate), math.ceil(pairs / PAIRS)
-        states = [start_states(self.diffusion, tiles) for _ in range(levels)]
+        states = [start_states(self.diffusion, scheme, tiles) for _ in range(levels)]
         values = np.empty((levels, len(self.dates), len(self.observed), 2, pairs))
         time, breaks = 0.0, self.diffusion.breaks
         for index, date in enumerate(map(float, self.dates)):

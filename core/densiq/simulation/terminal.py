@@ -9,8 +9,8 @@ from scipy.special import ndtr
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
 from densiq.models.diffusion import Diffusion
-from densiq.simulation import lanes, stepping
-from densiq.simulation.batches import GROUPS, Batches
+from densiq.simulation import hedges, lanes, stepping
+from densiq.simulation.batches import GROUPS, Batches, Sample
 from densiq.simulation.euler import Scheme
 from densiq.simulation.lanes import LANES, PAIRS
 from densiq.simulation.noise import Noise
@@ -25,7 +25,7 @@ FIRST_TILES = 16
 _PROBE = 0.25
 # Nanoseconds for one path: to move a state, to match it to its floor, to draw and to mix a noise, and to
 # tally the end.
-_STATE_COST, _MATCH_COST, _NOISE_COST, _MIXING_COST, _TALLY_COST = 0.5, 3.0, 2.5, 0.02, 40.0
+_STATE_COST, _MATCH_COST, _NOISE_COST, _MIXING_COST, _TALLY_COST = 0.5, 4.0, 3.5, 0.03, 100.0
 
 
 class DivergedError(InputError):
@@ -78,18 +78,23 @@ class Run:
     ) -> None:
         self._diffusion, self._scheme, self._times = diffusion, scheme, times
         self.steps, self.tiles = len(times) - 1, 0
+        self.floored = 0  # paths that end with a state on its floor
         self.tile_cost = LANES * path_cost(diffusion, scheme, self.steps)
         self._noise = Noise(diffusion.correlation_matrix, times, seed=seed, sobol=control)
         self._touches = np.random.Generator(np.random.SFC64([seed, 1]))
-        self._clocks = [scheme.clock(times[::group]) for group in GROUPS]
         numbers = PAIRS * (self.steps * len(diffusion.correlation_matrix) + 2 * len(diffusion.state))
         self._block = max(min(_BLOCK_NUMBERS // numbers, int(_SLICE / self.tile_cost)), 1)
         self._expiry = scheme.moment(float(times[-1]))
-        if self._noise.leading:
-            self._aim()
+        gaussian = self._aim() if self._noise.leading else None
+        self._clocks = [scheme.clock(times[::group]) for group in GROUPS]
+        if gaussian:
+            terms = (gaussian.terms(times[::group]) for group in GROUPS)
+            self._clocks = [np.hstack(both) for both in zip(self._clocks, terms, strict=True)]
         means = self._noiseless() if control and linear else None
-        first = np.concatenate([self._draw(1) for _ in range(FIRST_TILES)], axis=1)
-        self.batches = Batches(_knots(first[0]), strikes, means, gaussian=bool(self._noise.leading))
+        first = Sample(
+            *(np.hstack(part) for part in zip(*(self._draw(1) for _ in range(FIRST_TILES)), strict=True))
+        )
+        self.batches = Batches(_knots(first.values[0]), strikes, means, gaussian)
         self.batches.add(first)
 
     def extend(self, tiles: int) -> None:
@@ -97,35 +102,41 @@ class Run:
         while self.tiles < tiles:
             self.batches.add(self._draw(min(self._block, tiles - self.tiles)))
 
-    def _draw(self, tiles: int) -> Floats:
-        """The underlying at each step size and then the first-order normal, by tile and lane."""
+    def _draw(self, tiles: int) -> Sample:
         shocks, aimed = self._noise.draw(tiles)
         bridges = self._touches.standard_exponential(self._bridges(tiles))
         self.tiles += tiles
-        ends = [self._ends(clock, shocks, bridges) for clock in self._clocks]
-        return np.stack([*ends, np.hstack([aimed, -aimed])])
+        values, states = zip(*(self._ends(clock, shocks, bridges) for clock in self._clocks), strict=True)
+        self.floored += int((states[0] <= self._scheme.step.floors[:, None]).any(axis=1).sum())
+        gains = [level[:, len(self._diffusion.state) :] for level in states]
+        return Sample(np.array(values), np.array(gains), np.hstack([aimed, -aimed])[None])
 
-    def _aim(self) -> None:
+    def _aim(self) -> hedges.Gaussian:
         """Find the first-order term's loading on each leading normal, by central differences."""
         clock, bridges = self._scheme.clock(self._times, _PROBE), np.zeros(self._bridges(1))
         starts = range(0, self._noise.leading, PAIRS)
-        ends = np.vstack([self._ends(clock, _PROBE * self._noise.axes(first), bridges) for first in starts])
+        ends = np.vstack(
+            [self._ends(clock, _PROBE * self._noise.axes(first), bridges)[0] for first in starts]
+        )
         loadings = (ends[:, :PAIRS] - ends[:, PAIRS:]).ravel()[: self._noise.leading]
         # Where there is no first-order term, rounding must not choose the aim.
         loadings[0] += 1e-9 * np.abs(ends).max() + 1e-100
-        loadings /= np.abs(loadings).max()
-        self._noise.aim(loadings / np.linalg.norm(loadings))
+        size = float(np.linalg.norm(loadings))
+        self._noise.aim(loadings / size)
+        return hedges.Gaussian(float(ends.mean()), size / (2 * _PROBE))
 
     def _noiseless(self) -> Floats:
         shocks = np.zeros((1, self.steps, len(self._diffusion.correlation_matrix), PAIRS))
         clocks = (self._scheme.clock(self._times[::group], 0.0) for group in GROUPS)
-        return np.array([self._ends(clock, shocks, np.zeros(self._bridges(1)))[0, 0] for clock in clocks])
+        return np.array([self._ends(clock, shocks, np.zeros(self._bridges(1)))[0][0, 0] for clock in clocks])
 
     def _bridges(self, tiles: int) -> tuple[int, int, int, int]:
         return tiles, self.steps, len(self._scheme.step.bridged), PAIRS
 
-    def _ends(self, clock: Floats, shocks: Floats, bridges: Floats) -> Floats:
-        states, expiry = start_states(self._diffusion, len(shocks)), float(self._times[-1])
+    def _ends(self, clock: Floats, shocks: Floats, bridges: Floats) -> tuple[Floats, Floats]:
+        """The underlying by tile and lane, and the states."""
+        count = len(self._diffusion.state)
+        states, expiry = start_states(self._diffusion, self._scheme, len(shocks)), float(self._times[-1])
         # Only a block of one tile is ever cut into slices, so they are contiguous.
         group = self.steps // len(clock)
         size = len(clock) if len(shocks) > 1 else max(int(self.steps * _SLICE / self.tile_cost), 1)
@@ -136,14 +147,14 @@ class Run:
         values = stepping.observe(self._scheme.observe, states, self._expiry)[0]
         # The bound leaves room for sums of squares.
         if not (np.abs(values) < 1e140).all():
-            check_states(self._diffusion, states, expiry)
+            check_states(self._diffusion, states[:, :count], expiry)
             raise DivergedError("underlying", f"must be finite on every path, but was not at t = {expiry:g}")
-        return np.asarray(values)
+        return values, states
 
 
-def start_states(diffusion: Diffusion, tiles: int) -> Floats:
-    states = np.empty((tiles, len(diffusion.state), LANES))
-    states[:] = np.fromiter(diffusion.state.values(), np.float64)[:, None]
+def start_states(diffusion: Diffusion, scheme: Scheme, tiles: int) -> Floats:
+    states = np.zeros((tiles, len(scheme.step.floors), LANES))
+    states[:, : len(diffusion.state)] = np.fromiter(diffusion.state.values(), np.float64)[:, None]
     return states
 
 
