@@ -128,6 +128,17 @@ def test_bumps_are_smooth():
     assert delta(1e-6) == pytest.approx(delta(1e-2), abs=5e-3)
 
 
+def test_tiny_bumps_of_a_kinked_underlying_meet_no_jumps():
+    def call(spot):
+        model = Diffusion(
+            state={"x": spot, "y": 1.0}, volatility={"x": {"W": 0.4 * X**0.7}, "y": {"Z": 0.4 * Y}}
+        )
+        return simulate_options(model, maximum(X, Y), expiry=1, strikes=[1.2], paths=4096, steps=8).call[0]
+
+    # Kinks bend the price by about 1e-7 at this spacing. One path's jump would move it by 1e-5 or more.
+    assert np.abs(np.diff([call(1 + 2e-5 * index) for index in range(30)], n=2)).max() < 1e-6
+
+
 def test_the_start_is_smooth_between_the_strikes():
     start = simulate_options(lognormal(), X, expiry=1, strikes=[]).start
     strikes = np.linspace(0.5, 2, 31)

@@ -11,7 +11,7 @@ mean where the scheme's own is known.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from densiq.base.arrays import Floats
 from densiq.base.gaussian import ROOT_TWO_PI
@@ -97,11 +97,13 @@ class Batches:
         places = self._edges.searchsorted(moves)
         below = self._cells.cumsum(axis=2)[:, :, places] / self._size
         puts = _extrapolated(moves * below[..., 0] - below[..., 1])
-        chances = below[0, :, :, 0].mean(axis=0)
+        # Not the share of paths below the strike, which would jump under a bump.
+        distances = (strikes - self.mean) / (self.deviation or 1.0)
+        chances = ndtr(distances)
         misses = _extrapolated(self._batch_means() - self._level_means()[:, None])[..., None]
         controls = []
         if self._gaussian:
-            controls.append(np.broadcast_to(self._normal_errors(chances), puts.shape))
+            controls.append(np.broadcast_to(self._normal_errors(distances), puts.shape))
             # An underlying whose slope is infinite somewhere has no hedge.
             if (np.abs(self._gains) < _MOST_GAIN * self._size * self.deviation).all():
                 hedged = self._gaussian.strikes
@@ -132,11 +134,11 @@ class Batches:
     def _level_means(self) -> Floats:
         return self._batch_means().mean(axis=1) if self._means is None else self._means - self._origin
 
-    def _normal_errors(self, chances: Floats) -> Floats:
-        """By batch, for the Gaussian options that pay as often. Antithetic calls mirror the puts."""
+    def _normal_errors(self, distances: Floats) -> Floats:
+        """By batch, for the Gaussian options as far from the money. Antithetic calls mirror the puts."""
         below = self._normal_cells[0].cumsum(axis=1)[:, :-1] / self._size
         errors = _NORMAL_KNOTS * below[..., 0] - below[..., 1] - _NORMAL_PUTS
-        places = np.maximum(-np.abs(ndtri(np.clip(chances, 0, 1))), _NORMAL_KNOTS[0])
+        places = -np.abs(distances)
         return np.array([np.interp(places, _NORMAL_KNOTS, row) for row in errors])
 
 

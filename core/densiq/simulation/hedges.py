@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from densiq.base.arrays import Floats
-from densiq.models.formula import Derivative, Formula, dot, exp, names_in, symbol
+from densiq.models.formula import Derivative, Formula, dot, exp, is_smooth, names_in, symbol
 
 # The hedged strikes, in deviations of the Gaussian term. Other strikes take a blend of their neighbours.
 _PLACES = np.array([-1.5, 0.0, 1.5])
@@ -33,7 +33,7 @@ class Gaussian(NamedTuple):
 
     @property
     def strikes(self) -> Floats:
-        return self.centre + self.deviation * _PLACES
+        return np.asarray(self.centre + self.deviation * _PLACES)
 
     def terms(self, times: Floats) -> Floats:
         """The values of `TERMS` in each step between `times`."""
@@ -43,7 +43,8 @@ class Gaussian(NamedTuple):
 
 def next_gains(underlying: Formula, shocks: Mapping[str, Formula]) -> list[Formula]:
     """`GAINS` after a step in which each state takes its shock."""
-    names = names_in(underlying)
+    # The slope of a kinked underlying jumps, and prices would jump with it under a bump.
+    names = names_in(underlying) if is_smooth(underlying) else set()
     shock = dot((Derivative(symbol(name))(underlying), own) for name, own in shocks.items() if name in names)
     slope, *offsets = TERMS
     reach = slope * underlying

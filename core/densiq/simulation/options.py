@@ -20,7 +20,7 @@ from densiq.simulation.lanes import LANES
 from densiq.simulation.terminal import FIRST_TILES, DivergedError, Run, path_cost, time_grid
 
 # Estimated nanoseconds: what an automatic run may spend, and the most that a caller may ask for.
-_BUDGET, _MOST_WORK = 10e9, 60e9
+_BUDGET, _MOST_WORK = 13e9, 60e9
 # Steps times noises, at which the noises of one tile take 64 MB.
 _MOST_NORMALS = 2**18
 _MOST_STRIKES = 10_000

@@ -26,6 +26,8 @@ _PROBE = 0.25
 # Nanoseconds for one path: to move a state, to match it to its floor, to draw and to mix a noise, and to
 # tally the end.
 _STATE_COST, _MATCH_COST, _NOISE_COST, _MIXING_COST, _TALLY_COST = 0.5, 4.0, 3.5, 0.03, 100.0
+# A whole run takes this much longer than its parts do alone in the cache.
+_OVERHEAD = 1.3
 
 
 class DivergedError(InputError):
@@ -59,7 +61,7 @@ def path_cost(diffusion: Diffusion, scheme: Scheme, steps: int) -> float:
     step = lanes.cost(program.code) + _STATE_COST * program.clock + _MATCH_COST * rules
     drawing = noises * (_NOISE_COST + _MIXING_COST * noises * bool(diffusion.correlations))
     ending = _TALLY_COST + len(GROUPS) * lanes.cost(scheme.observe.code)
-    return steps * (step * sum(1 / group for group in GROUPS) + drawing) + ending
+    return _OVERHEAD * (steps * (step * sum(1 / group for group in GROUPS) + drawing) + ending)
 
 
 class Run:
