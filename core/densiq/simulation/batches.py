@@ -116,7 +116,8 @@ class Batches:
             blend, inflation = _regressed(puts + chances * misses, controls)
             puts = blend - chances * misses
         else:
-            puts, inflation = _mean_controlled(puts, misses, controls, self.deviation or 1.0)
+            tilt = (self.highest + self.lowest - 2 * self.mean) / (self.highest - self.lowest or 1.0)
+            puts, inflation = _mean_controlled(puts, misses, controls, self.deviation or 1.0, tilt)
             misses = np.zeros_like(misses)
         calls = puts + misses + _extrapolated(self._level_means())[:, None, None]
         both = np.stack([puts, calls], axis=1)
@@ -147,15 +148,17 @@ def _extrapolated(levels: Floats) -> Floats:
 
 
 def _mean_controlled(
-    puts: Floats, misses: Floats, controls: list[Floats], scale: float
+    puts: Floats, misses: Floats, controls: list[Floats], scale: float, tilt: float
 ) -> tuple[Floats, Floats]:
     """As `_regressed`, with the errors of a known mean as a further control.
 
-    A mean that misses by many standard errors lies in a tail that the paths do not reach, and would bias
-    every price. The option that looks away from that tail is still sound, so it takes over by degrees.
+    `tilt` runs from -1 to 1 as the longer tail passes from below to above. A mean that falls many standard
+    errors short on that side lies where the paths do not reach, and would bias every price. The option
+    that looks away from that tail is still sound, so it takes over by degrees.
     """
     miss, error = misses[0].mean(), misses[0].std() / np.sqrt(PAIRS) + _ROUNDING * scale
-    trust = 1 / (1 + (miss / (_UNREACHED * error)) ** 6)
+    shortfall = max(-miss * np.clip(2 * tilt, -1, 1), 0.0)
+    trust = 1 / (1 + (shortfall / (_UNREACHED * error)) ** 6)
     controlled = _regressed(puts, [*controls, np.broadcast_to(misses / scale, puts.shape)])
     sound = _regressed(puts if miss < 0 else puts + misses, controls)
     return trust * controlled[0] + (1 - trust) * sound[0], trust * controlled[1] + (1 - trust) * sound[1]
