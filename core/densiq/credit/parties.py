@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from densiq.base import checks
 from densiq.base.errors import InputError, within
+from densiq.credit.assets import MAX_VOL
 from densiq.credit.curves import (
     MAX_HAZARD_RATE,
     SAME_DATE,
@@ -96,13 +97,21 @@ class _Swap:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Party:
-    """A name that may default. Give its `recovery` and one of `hazard_rate` and `cds`."""
+    """A name that may default. Give its `recovery` and one of `hazard_rate` and `cds`.
+
+    Its hazard rate is the curve's, times exp(`hazard_drift` t), times a lognormal martingale with mean 1
+    and vol `hazard_vol`.
+    """
 
     recovery: float
     hazard_rate: float | None = None
     cds: Cds | None = None
+    hazard_vol: float = 0.0
+    hazard_drift: float = 0.0
 
     def __post_init__(self) -> None:
+        checks.between("hazard_vol", self.hazard_vol, 0, MAX_VOL)
+        checks.between("hazard_drift", self.hazard_drift, -1, 1)
         checks.between("recovery", self.recovery, 0, 1)
         if (self.hazard_rate is None) == (self.cds is None):
             got = "neither" if self.cds is None else "both"

@@ -1,22 +1,25 @@
 """The trades whose counterparty risk can be valued."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 from densiq.base import checks
 from densiq.base.errors import InputError
+from densiq.credit.assets import MAX_AMOUNT
 from densiq.credit.curves import MAX_YEARS, SAME_DATE
 
 _SHORTEST_PERIOD = 1 / 366
 _MAX_PERIODS = 2000  # monthly for the longest swap; each period costs a smile
-_MAX_NOTIONAL = 1e30  # past any currency, and far from overflow
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Swap:
-    """An interest-rate swap whose legs both pay every `period` years from `start` to `end`.
+    """An interest-rate swap from `start` to `end`. A `payer` pays the fixed rate.
 
-    A `payer` pays the fixed rate and receives the floating one.
+    The fixed leg pays every `period` years, and the floating leg every `floating_period` (by default the
+    same). Where periods do not fit, the `stub` is the short one. A swap with a negative `start` is
+    running, and `current_fixing` is the rate of its floating coupon that is already set.
     """
 
     side: Literal["payer", "receiver"]
@@ -25,26 +28,92 @@ class Swap:
     start: float
     end: float
     period: float
+    floating_period: float | None = None
+    stub: Literal["first", "last"] = "first"
+    current_fixing: float | None = None
 
     def __post_init__(self) -> None:
         checks.one_of("side", self.side, ("payer", "receiver"))
-        checks.strictly_between("notional", self.notional, 0, _MAX_NOTIONAL)
-        if not abs(self.fixed_rate) < 1:
-            rule = "must be a decimal between -1 and 1, not a percentage (write 0.04, not 4)"
-            raise InputError("fixed_rate", f"{rule}, got {self.fixed_rate}")
-        checks.between("start", self.start, 0, MAX_YEARS)
+        checks.strictly_between("notional", self.notional, 0, MAX_AMOUNT)
+        _check_rate("fixed_rate", self.fixed_rate)
+        checks.between("start", self.start, -MAX_YEARS, MAX_YEARS)
         check_end(self.start, self.end)
-        checks.between("period", self.period, _SHORTEST_PERIOD, MAX_YEARS)
-        length = self.end - self.start
-        if self.periods > _MAX_PERIODS:
-            raise InputError("period", f"must give at most {_MAX_PERIODS} periods, got {self.periods}")
-        if abs(length / self.periods - self.period) > SAME_DATE:
-            rule = f"must divide the {length:g} years from start to end, since stub periods are not supported"
-            raise InputError("period", f"{rule}, got {self.period}; try {length / self.periods:.6g}")
+        if self.end <= SAME_DATE:
+            raise InputError("end", f"must come after today, got {self.end}")
+        self._check_period("period", self.period)
+        if self.floating_period is not None:
+            self._check_period("floating_period", self.floating_period)
+        checks.one_of("stub", self.stub, ("first", "last"))
+        if self.current_fixing is not None:
+            _check_rate("current_fixing", self.current_fixing)
+            if self.start > SAME_DATE:
+                rule = f"must be left out until the swap starts, at {self.start:g}"
+                raise InputError("current_fixing", f"{rule}, got {self.current_fixing}")
+
+    def _check_period(self, field: str, period: float) -> None:
+        checks.between(field, period, _SHORTEST_PERIOD, MAX_YEARS)
+        if (count := round((self.end - self.start) / period)) > _MAX_PERIODS:
+            raise InputError(field, f"must give at most {_MAX_PERIODS} periods, got {count}")
 
     @property
     def periods(self) -> int:
         return max(1, round((self.end - self.start) / self.period))
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.side == "payer" else -1.0
+
+    @property
+    def plain(self) -> bool:
+        """Whether it has yet to start, and both legs pay on the same evenly spaced dates."""
+        return (
+            self.start >= 0
+            and self.current_fixing is None
+            and abs((self.end - self.start) / self.periods - self.period) <= SAME_DATE
+            and (self.floating_period is None or math.isclose(self.floating_period, self.period))
+        )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _AssetTrade:
+    asset: str
+    side: Literal["long", "short"]
+    quantity: float
+    strike: float
+    expiry: float
+
+    def __post_init__(self) -> None:
+        checks.one_of("side", self.side, ("long", "short"))
+        checks.strictly_between("quantity", self.quantity, 0, MAX_AMOUNT)
+        checks.between("strike", self.strike, 0, MAX_AMOUNT)
+        checks.between("expiry", self.expiry, 2 * SAME_DATE, MAX_YEARS)
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.side == "long" else -1.0
+
+    @property
+    def end(self) -> float:
+        return self.expiry
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Forward(_AssetTrade):
+    """The `long` side buys `quantity` of the asset for `strike` each at `expiry`."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Option(_AssetTrade):
+    """A European option on `quantity` of the asset, settled in cash. Its premium has been paid."""
+
+    option_type: Literal["call", "put"]
+
+    def __post_init__(self) -> None:
+        _AssetTrade.__post_init__(self)
+        checks.one_of("option_type", self.option_type, ("call", "put"))
+
+
+Trade = Swap | Forward | Option
 
 
 def check_end(start: float, end: float) -> None:
@@ -52,3 +121,9 @@ def check_end(start: float, end: float) -> None:
         raise InputError(
             "end", f"must come after start ({start:g}) and within {MAX_YEARS:g} years, got {end}"
         )
+
+
+def _check_rate(field: str, rate: float) -> None:
+    if not abs(rate) < 1:
+        rule = "must be a decimal between -1 and 1, not a percentage (write 0.04, not 4)"
+        raise InputError(field, f"{rule}, got {rate}")
