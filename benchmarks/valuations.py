@@ -1,7 +1,8 @@
 """Each product's expansion beside densiq's own compiled simulation at the same error, and QuantLib.
 
 An expansion's error is its worst distance from an independent true value. The simulation's time is scaled
-from a pilot run, by the square law, to the paths at which two standard errors equal that error.
+from a pilot run, by the square law, to the paths at which two standard errors equal that error, or 0.1% of
+the largest time value if that is more. "With controls" is the default simulation, which uses the expansion.
 """
 
 import time
@@ -174,7 +175,9 @@ def run():
         ours, *peer = race(partial(price, method=method), *[truth] * callable(truth), seconds=0.2, rounds=2)
         cells = []
         for control in (False, True):
-            theirs = simulation_time(price, error, control)
+            theirs = simulation_time(
+                price, max(error, 1e-3 * out_of_the_money(price(method=method)).max()), control
+            )
             cells += [duration(theirs), f"{theirs / ours:,.0f}x"]
         row(name, method.order, f"{error:.1e}", duration(ours), *cells, duration(peer[0]) if peer else "")
 

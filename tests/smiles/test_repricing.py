@@ -122,3 +122,18 @@ def test_a_shift_that_is_too_small_is_called_so():
 def test_quotes_that_need_no_shift_get_none():
     quotes = Quotes(type="normal_vol", strikes=[0.03, 0.04, 0.05], values=[0.007] * 3)
     assert solve(Smile(forward=0.04, expiry=1, quotes=quotes)).shift == 0
+
+
+def test_quotes_are_repriced_where_the_model_has_no_mass():
+    """At this correlation the model's right tail ends just above the forward."""
+    quotes = Quotes(type="black_vol", strikes=STRIKES, values=[0.25] * len(STRIKES))
+    model = Sabr(alpha=0.1, beta=1, rho=-0.999, nu=1)
+    solution = solve(Smile(forward=100, expiry=1, model=model, quotes=quotes, method=Hagan()))
+    np.testing.assert_allclose(solution.prices(STRIKES).black_vol, 0.25, rtol=1e-6)
+
+
+def test_strong_reversion_bounds_nu_instead_of_refusing_the_fit():
+    quotes = Quotes(type="normal_vol", strikes=[0.01, 0.03, 0.06], values=[0.0075, 0.006, 0.009])
+    solution = solve(Smile(forward=0.03, expiry=30, shift=0.1, model=Sabr(kappa=1), quotes=quotes))
+    assert "nu" in solution.fit.bounds_hit
+    assert_arbitrage_free(solution)

@@ -21,7 +21,7 @@ from densiq.laws.start import Start
 from densiq.methods.hagan import Hagan, check_applies
 from densiq.methods.hagan_formulas import strike_terms, vol_from_terms
 from densiq.methods.pde import Pde, PdeStart
-from densiq.models.sabr import Sabr, SabrForward
+from densiq.models.sabr import MAX_TOTAL_VOL_OF_VOL, Sabr, SabrForward
 
 __all__ = ["Fit", "fit_sabr"]
 
@@ -182,6 +182,8 @@ def _fit_guided(
     """
     damping = _nu_damping(model.kappa * market.expiry)
     problem = pose(market, columns, vols, normal, _given(model, damping), atm_vol)
+    if model.nu is None:
+        problem.box[1, NU] = min(problem.box[1, NU], 0.999 * damping * MAX_TOTAL_VOL_OF_VOL)
     formula, offset = (bachelier, 0.0) if normal else (black, market.shift)
     strikes = np.append(columns.strikes, market.forward)
     used: Bools = np.append(np.isfinite(vols), True)

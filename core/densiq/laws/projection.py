@@ -138,7 +138,9 @@ def bent_start(draft: Draft, bands: Bands) -> Floats:
     """The draft's start, made positive and bent towards the quotes."""
     start = np.where(draft.start > 0, draft.start, draft.kernel)
     nodes, bands = _on_nodes(draft.x, bands)
-    return repricing.bend(draft.x, start, draft.forward, nodes, bands) if len(nodes) else start
+    for adjust in (repricing.without_holes, repricing.bend) if len(nodes) else ():
+        start = adjust(draft.x, start, draft.forward, nodes, bands)
+    return start
 
 
 def smooth_projection(

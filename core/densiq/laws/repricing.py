@@ -25,6 +25,8 @@ PULL = 1.0  # light: a quote at the edge of its band costs as much as a visible 
 MISS = 1e9  # dearer than the sharpest density that a grid can hold, so only arbitrage is ever missed
 # The start is first bent towards the quotes, over about this many deviations at a time.
 BEND_WIDTH, BEND_PASSES = 0.5, 4
+# Any tail worth u at a distance k has a density above about u / k^2. A start gets this share of that.
+LEAST_DENSITY = 0.02
 # A spread narrower than this share of the vol counts as none.
 NARROW = 1e-7
 
@@ -144,6 +146,16 @@ def _assemble(x: Floats, start: Floats, forward: float, units: Floats) -> tuple[
     return matrix, right
 
 
+def without_holes(x: Floats, start: Floats, forward: float, nodes: Ints, bands: Bands) -> Floats:
+    """Lift a start that has next to no mass among the quotes, as a badly fitted model can."""
+    quoted = np.arange(nodes[0], nodes[-1] + 1)
+    prices = np.exp(np.interp(x[quoted], bands.strikes, np.log(bands.mid)))
+    lifted = start.copy()
+    least = LEAST_DENSITY * prices / (np.abs(x[quoted] - forward) + 3 * bands.mid.max()) ** 2
+    lifted[quoted + 1] = np.maximum(start[quoted + 1], least)
+    return lifted
+
+
 def _credit(bands: Bands, smooth: Floats) -> Floats:
     """Less for quotes far from the smooth prices, so that in a conflict the odd one out gives way."""
     apart = np.abs(np.log(np.clip(smooth, bands.low, bands.high) / smooth)) * bands.mid / bands.scale
@@ -169,7 +181,7 @@ def reprice(
     weights = bands.weights / bands.weights.mean()
     half_spread = 0.5 * (bands.high - bands.low)
     wide = half_spread > NARROW * bands.scale
-    pull = np.divide(PULL * weights * unit**2, half_spread**2, out=np.zeros_like(unit), where=wide)
+    pull = PULL * weights * wide * (unit / np.maximum(half_spread, NARROW * unit)) ** 2
     np.add.at(matrix[:, REACH], priced, pull)
     np.add.at(right, priced, pull * bands.mid / unit)
 

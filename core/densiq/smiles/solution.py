@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +22,8 @@ from densiq.smiles.accuracy import Accuracy
 from densiq.smiles.prices import Prices, Terms
 
 
-class Density(NamedTuple):
+@dataclass(frozen=True, slots=True, eq=False)
+class Density:
     """Straight lines between the points, plus an atom at -shift. `start_density` is before the projection."""
 
     x: Floats

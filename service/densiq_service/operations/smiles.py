@@ -38,7 +38,7 @@ def price(request: PriceRequest) -> Document:
 def density(request: DensityRequest) -> Document:
     """Give the density of the underlying at one expiry."""
     solution = densiq.solve(request.build())
-    return {**solution.density()._asdict(), **evidence(request, solution), "warnings": solution.warnings}
+    return {**fields_of(solution.density()), **evidence(request, solution), "warnings": solution.warnings}
 
 
 def evidence(request: DensityRequest, solution: densiq.Solution) -> Document:
