@@ -1,0 +1,103 @@
+"""Today's adjustments and exposure profile.
+
+    CVA = (1 - R) integral of E[hazard(t) survival(t) discount(t) (V(t) - collateral(t))^+] dt
+
+DVA is the same with our own hazard and the negative part. Without `survival` these are the two legs of the
+first-order term of Fujii, Sato, Shiraya, Takahashi and Toda (2012), equations 44 to 46.
+"""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from densiq.base import checks
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError
+from densiq.credit.forwards import prices
+from densiq.credit.forwards.exposures import Legs, Market
+from densiq.credit.netting_set import NettingSet
+from densiq.credit.trades import Forward
+
+# The steps to the last expiry, times the expiries and pillars. This many take about a second.
+_MOST_WORK = 100_000
+_PROFILE_STEPS = 15
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class ExpandedAdjustments:
+    """Positive amounts, discounted to today. The exposures are net of collateral and ignore default."""
+
+    cva: float
+    dva: float
+    cva_error: float
+    dva_error: float
+    times: Floats
+    expected_positive: Floats
+    expected_negative: Floats
+    potential: Floats
+
+
+def applies(book: NettingSet) -> bool:
+    """Whether these are forwards on one asset, with no collateral or with all of it after a lag."""
+    return _obstacle(book) is None
+
+
+def market_of(book: NettingSet, start: float = 0.0) -> Market:
+    if obstacle := _obstacle(book):
+        raise obstacle
+    return Market(book, start)
+
+
+def expand_legs(book: NettingSet) -> tuple[float, float]:
+    """CVA and DVA alone, for bumps. They equal those of `expand_adjustments`, at a fraction of its cost."""
+    market = market_of(book)
+    cva, dva = Legs(market)(market.today, order=prices.ORDER)[0][0].tolist()
+    return cva, dva
+
+
+def expand_adjustments(
+    book: NettingSet, *, times: ArrayLike | None = None, quantile: float = 0.95
+) -> ExpandedAdjustments:
+    """CVA and DVA at order 3, their errors from orders 4 and 5, and the exposure at `times`.
+
+    Those default to even steps and the expiries. `potential` is the `quantile` of the positive exposure.
+    """
+    checks.strictly_between("quantile", quantile, 0, 1)
+    market = market_of(book)
+    if times is None:
+        steps = np.arange(_PROFILE_STEPS) * (book.end / _PROFILE_STEPS)
+        dates = np.array(sorted({*steps.tolist(), *(float(trade.end) for trade in book.trades)}))
+    else:
+        dates = checks.vector("times", times)
+        checks.each("times", dates, (dates >= 0) & (dates <= book.end), f"must be 0 to {book.end:g} years")
+    values, errors = Legs(market)(market.today, order=prices.ORDER + 2)
+    profile = market.parts(dates, market.today, 0.0, order=prices.ORDER, score=NormalDist().inv_cdf(quantile))
+    return ExpandedAdjustments(
+        cva=float(values[0, 0]),
+        dva=float(values[0, 1]),
+        cva_error=float(errors[0, 0]),
+        dva_error=float(errors[0, 1]),
+        times=dates,
+        expected_positive=profile[0, :, prices.POSITIVE],
+        expected_negative=profile[0, :, prices.NEGATIVE],
+        potential=np.maximum(profile[0, :, prices.QUANTILE], 0.0),
+    )
+
+
+def _obstacle(book: NettingSet) -> InputError | None:
+    advice = "for the expansion; try monte_carlo"
+    names = {trade.asset if isinstance(trade, Forward) else None for trade in book.trades}
+    if (name := names.pop()) is None or names:
+        return InputError("trades", f"must all be forwards on one asset {advice}")
+    terms = book.collateral
+    if terms and (terms.threshold or terms.our_threshold or terms.minimum_transfer):
+        return InputError("collateral", f"must have no threshold and no minimum transfer {advice}")
+    pillars = sum(len(curve.times) for curve in (book.counterparty_curve, book.own_curve) if curve)
+    dates = len({trade.end for trade in book.trades}) + pillars
+    if (work := dates * math.ceil(1 + book.end * (1 + book.assets[name].kappa))) > _MOST_WORK:
+        rule = f"must keep dates times years times (1 + kappa) under {_MOST_WORK:,}, got {work:,},"
+        return InputError("trades", f"{rule} {advice}")
+    return None

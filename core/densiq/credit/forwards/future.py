@@ -1,0 +1,192 @@
+"""The distribution of CVA at a future date: simulate the state to that date, and expand from there."""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from densiq.base import checks
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError, Notice
+from densiq.credit.assets import COUNTERPARTY, OWN
+from densiq.credit.curves import SAME_DATE
+from densiq.credit.forwards import prices
+from densiq.credit.forwards.adjustments import market_of
+from densiq.credit.forwards.exposures import Legs, Market, States
+from densiq.credit.netting_set import NettingSet
+from densiq.models.diffusion import Diffusion, Floor
+from densiq.models.formula import TIME, Formula, exp, symbols
+from densiq.models.piecewise import Piecewise
+from densiq.simulation.paths import Simulation
+
+_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_MOST_PATHS, _MOST_BINS = 1_000_000, 1000
+# Euler steps per year, and per unit of the vol's decay or variance. Their bias is below 0.2%.
+_STEPS_PER_YEAR, _STEPS_PER_DECAY, _MOST_STEPS = 100, 25, 20_000
+# In steps of one problem, which take about a microsecond: the work between returns to Python, and in all.
+_BATCH_WORK, _MOST_WORK = 20_000, 60_000_000
+# The expansion's error is measured on this many paths, or on a tenth of all if that is more.
+_CHECKED_PATHS = 64
+# An estimated error past this share of the mean earns a warning.
+_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Distribution:
+    """`density` is a histogram between `edges`. It spans the sample, so its area is 1."""
+
+    mean: float
+    standard_error: float
+    expansion_error: float
+    quantiles: Floats
+    edges: Floats
+    density: Floats
+
+    @classmethod
+    def of(cls, values: Floats, errors: Floats, levels: Floats, bins: int) -> Self:
+        """`values` holds antithetic pairs side by side."""
+        pairs = values.reshape(-1, 2).mean(axis=1)
+        low, high = float(values.min()), float(values.max())
+        # A sample with no spread gets a narrow range, since a density needs some.
+        margin = 0.0 if high - low > 1e-9 * (size := max(high, -low, 1e-30)) else 1e-6 * size
+        density, edges = np.histogram(values, bins, range=(low - margin, high + margin), density=True)
+        return cls(
+            mean=float(pairs.mean()),
+            standard_error=float(pairs.std(ddof=1)) / math.sqrt(len(pairs)),
+            expansion_error=float(errors.mean()),
+            quantiles=np.quantile(values, levels),
+            edges=edges,
+            density=density,
+        )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class FutureCva:
+    """Amounts in money of the date `time`. `net` is DVA less CVA, which Fujii et al. call CVA."""
+
+    time: float
+    paths: int
+    levels: Floats
+    cva: Distribution
+    dva: Distribution
+    net: Distribution
+    warnings: tuple[Notice, ...]
+
+
+def future_cva(
+    book: NettingSet,
+    *,
+    time: float,
+    paths: int = 4096,
+    seed: int = 0,
+    levels: ArrayLike = _LEVELS,
+    bins: int = 50,
+) -> FutureCva:
+    """The adjustments that the trades would have if they were struck at `time`, under the pricing measure.
+
+    So both parties are alive then, and no collateral is held for one lag. Quantiles are at `levels`.
+    """
+    if not 0 <= time <= book.end - SAME_DATE:
+        raise InputError("time", f"must be from 0 to before the last expiry, {book.end:g}, got {time}")
+    checks.whole("paths", paths, 4, _MOST_PATHS)
+    checks.whole("bins", bins, 1, _MOST_BINS)
+    shares = checks.vector("levels", levels)
+    checks.each("levels", shares, (shares >= 0) & (shares <= 1), "must be between 0 and 1")
+    market = market_of(book, float(time))
+    legs, steps = Legs(market), _steps(market)
+    work = len(legs.times) * math.ceil(5 + market.pace * (book.end - time))
+    if paths > (most := _MOST_WORK // (work + steps // 10)):
+        raise InputError("paths", f"must be at most {most} for these trades to take a minute, got {paths}")
+    states, batch = _simulate(market, paths, steps, seed), max(_BATCH_WORK // work, 1)
+    count, factor = len(states.ratios), float(book.discount_curve(np.array([float(time)]))[0])
+    checked = min(max(_CHECKED_PATHS, count // 10), count)
+
+    def expand(first: int, stop: int, order: int) -> Floats:
+        cuts = (slice(low, min(low + batch, stop)) for low in range(first, stop, batch))
+        found = [legs(States(*(part[cut] for part in states)), order=order) for cut in cuts]
+        return np.concatenate([np.empty((2, 0, 2)), *found], axis=1) / factor
+
+    sampled, errors = expand(0, checked, prices.ORDER + 2)
+    cva, dva = np.concatenate((sampled, expand(checked, count, prices.ORDER)[0])).T
+    laws = {
+        "cva": Distribution.of(cva, errors[:, 0], shares, bins),
+        "dva": Distribution.of(dva, errors[:, 1], shares, bins),
+    }
+    return FutureCva(
+        time=float(time),
+        paths=count,
+        levels=shares,
+        net=Distribution.of(dva - cva, errors.sum(axis=1), shares, bins),
+        warnings=tuple(
+            Notice(
+                "expansion_error", f"The future {name} may be off by {law.expansion_error:.3g} on average."
+            )
+            for name, law in laws.items()
+            if law.expansion_error > _TOLERANCE * law.mean
+        ),
+        **laws,
+    )
+
+
+def _steps(market: Market) -> int:
+    asset = market.asset
+    local_vol = max(asset.vol, asset.long_run_vol) * asset.spot ** (asset.beta - 1)
+    pace = max(_STEPS_PER_YEAR, _STEPS_PER_DECAY * max(asset.kappa, asset.nu**2, local_vol**2))
+    return min(max(math.ceil(pace * market.start), 1), _MOST_STEPS)
+
+
+def _simulate(market: Market, paths: int, steps: int, seed: int) -> States:
+    """The state at the market's date, with antithetic paths side by side."""
+    diffusion, observed = _diffusion(market)
+    simulation = Simulation(
+        diffusion=diffusion,
+        dates=[market.start],
+        observed=observed,
+        paths=paths,
+        steps=steps,
+        seed=seed,
+        extrapolate=False,
+    )
+    sides = np.concatenate([block.fine[0] for block in simulation.blocks()], axis=-1)
+    rows = sides.swapaxes(1, 2).reshape(len(observed), -1)
+    return States(rows[0], rows[1], np.ascontiguousarray(rows[2:].T))
+
+
+def _diffusion(market: Market) -> tuple[Diffusion, list[Formula]]:
+    """The model and what `States` holds. M is the asset over its forward, spot exp(growth)."""
+    book, asset = market.book, market.asset
+    ratio, vol, growth, theirs, ours = symbols("M v growth theirs ours")
+    beta, kappa, theta, nu, rate, scale, first, second = symbols(
+        "beta kappa theta nu rate scale first second"
+    )
+    pillars = book.discount_curve.times[book.discount_curve.times < market.start]
+    ends = np.concatenate(([0.0], pillars, [market.start + SAME_DATE]))
+    rates = -np.diff(np.log(book.discount_curve(ends))) / np.diff(ends) - asset.dividend
+    noises = {"W": asset.name, "Z": asset.vol_noise, "B1": COUNTERPARTY, "B2": OWN}
+    diffusion = Diffusion(
+        state={"M": 1.0, "v": asset.vol, "growth": 0.0, "theirs": 0.0, "ours": 0.0},
+        parameters={
+            "beta": asset.beta,
+            "kappa": asset.kappa,
+            "theta": asset.long_run_vol,
+            "nu": asset.nu,
+            "rate": Piecewise(times=pillars, values=rates),
+            "scale": asset.spot ** (asset.beta - 1),
+            "first": float(market.hazard_vols[0]),
+            "second": float(market.hazard_vols[1]),
+        },
+        drift={"v": kappa * (theta - vol), "growth": rate},
+        volatility={
+            "M": {"W": scale * vol * exp((beta - 1) * growth) * ratio**beta},
+            "v": {"Z": nu * vol},
+            "theirs": {"B1": first},
+            "ours": {"B2": second},
+        },
+        correlations={(a, b): book.correlation(noises[a], noises[b]) for a, b in combinations(noises, 2)},
+        floors={"M": Floor(absorbing=True), "v": Floor()},
+    )
+    martingales = (exp(level - 0.5 * size * size * TIME) for level, size in ((theirs, first), (ours, second)))
+    return diffusion, [ratio, vol, *martingales]
