@@ -1,0 +1,211 @@
+"""The series by finite differences, on grids that are refined and extrapolated until they agree.
+
+Each term solves a linear equation, dVn/dt + L Vn - rate Vn + Gn = 0, where L generates the diffusion and Gn
+is the driver's Taylor coefficient of order n - 1.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import ClassVar
+
+import numpy as np
+
+from densiq.backward import marching
+from densiq.backward.axes import MOST_LEVELS, Axis, choose_axes, differences, interpolation
+from densiq.backward.equation import Equation, Series
+from densiq.backward.evaluation import loadings
+from densiq.backward.sources import Program, write_program
+from densiq.base import checks
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError, Notice
+
+MOST_STATES, MOST_ORDER = 2, 8
+# By the number of states: the coarsest grid's spacing and steps, and the usual tolerance.
+_SPACING, _STEPS, _TOLERANCE = {1: 0.125, 2: 0.25}, {1: 16, 2: 10}, {1: 1e-5, 2: 2e-4}
+# Two extrapolations, and so three grids, make the first error estimate.
+_LEAST_LEVELS = 3
+# Work is counted in instructions on one node, of about half a nanosecond. A field's step takes this many.
+_FIELD_WORK = 30
+# Refining stops before a grid that costs more: for the usual tolerance, and for one that was asked for.
+_USUAL_WORK, _MOST_WORK = {1: 4e8, 2: 4e9}, 4e10
+_WORK_PER_CALL = 5e7
+_MOST_REGISTER_ENTRIES = 6e7
+# Each sweep of the direct solution shrinks its error by the step times the driver's slope.
+_SWEEPS = 3
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Grid:
+    """Finite differences for one or two states. `tolerance` is a share of sum |terms| + |Z| sqrt(expiry)."""
+
+    name: ClassVar[str] = "grid"
+    tolerance: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.tolerance is not None:
+            checks.between("tolerance", self.tolerance, 1e-10, 0.1)
+
+
+class GridSolver:
+    def __init__(self, equation: Equation, method: Grid) -> None:
+        states = len(equation.diffusion.state)
+        if states > MOST_STATES:
+            rule = f"must be particles for a model of more than {MOST_STATES} states, got grid for {states}"
+            raise InputError("method.type", rule)
+        self._equation, self._states = equation, states
+        self._tolerance = method.tolerance or _TOLERANCE[states]
+        self._budget = _MOST_WORK if method.tolerance else _USUAL_WORK[states]
+        self._axes = choose_axes(equation.diffusion, equation.expiry)
+        self.method = replace(method, tolerance=self._tolerance)
+
+    def series(self, order: int) -> Series:
+        """One more term is solved than is asked for, to size what the series leaves out."""
+        checks.whole("order", order, 0, MOST_ORDER)
+        terms, errors, warnings = self._refine(write_program(self._equation, order + 2), order + 1, 1)
+        size, error = abs(float(terms[-1, 0])), float(errors[-1, 0])
+        resolved = error <= max(size, abs(terms[-2, 0])) and math.isfinite(size)
+        return Series(terms[:-1], errors[:-1], None, size + error if resolved else None, warnings)
+
+    def direct(self) -> Series:
+        """The nonlinear equation itself, as a series of one term."""
+        terms, errors, warnings = self._refine(write_program(self._equation, 1, direct=True), 1, _SWEEPS)
+        return Series(terms, errors, warnings=warnings)
+
+    def _refine(
+        self, program: Program, wanted: int, sweeps: int
+    ) -> tuple[Floats, Floats, tuple[Notice, ...]]:
+        self._check_cost(program, sweeps)
+        tables: list[Floats] = []
+        for level in range(MOST_LEVELS):
+            tables.append(self._solve(program, level, sweeps))
+            _check_finite(tables[-1][:wanted], direct=sweeps > 1)
+            if len(tables) < _LEAST_LEVELS:
+                continue
+            terms, errors = _extrapolate(tables)
+            exposures = float(np.abs(terms[:wanted, 1:]).sum()) * math.sqrt(self._equation.expiry)
+            size, error = np.abs(terms[:wanted, 0]).sum() + exposures, errors[:wanted, 0].sum()
+            if error <= self._tolerance * size:
+                return terms, errors, ()
+            work, entries = self._cost(program, level + 1, sweeps)
+            if work > self._budget or entries > _MOST_REGISTER_ENTRIES:
+                break
+        subject = "direct solution" if sweeps > 1 else "terms"
+        detail = (
+            f"The finest grid allowed leaves an error of {error:.2g} in the {subject}, against a target of "
+            f"{self._tolerance * size:.2g}."
+        )
+        if self._budget < _MOST_WORK:
+            detail += " Set method.tolerance to allow finer grids."
+        return terms, errors, (Notice("tolerance_not_met", detail),)
+
+    def _check_cost(self, program: Program, sweeps: int) -> None:
+        work, entries = self._cost(program, _LEAST_LEVELS - 1, sweeps)
+        if work > _MOST_WORK or entries > _MOST_REGISTER_ENTRIES:
+            rule = (
+                f"must fit a grid's limits of time and memory, but takes {len(program.code):,} operations a "
+                "node; shorten the formulas, lower the order, use fewer breaks, or use particles"
+            )
+            raise InputError("driver", rule)
+
+    def _cost(self, program: Program, level: int, sweeps: int) -> tuple[float, int]:
+        nodes = math.prod(map(len, self._nodes(level)))
+        steps = (_STEPS[self._states] + len(self._equation.diffusion.breaks)) * 2**level
+        return steps * nodes * self._node_work(program, sweeps), nodes * len(program.constants)
+
+    def _node_work(self, program: Program, sweeps: int) -> int:
+        return sweeps * (len(program.code) + _FIELD_WORK * self._states * len(program.sources))
+
+    def _nodes(self, level: int) -> list[Floats]:
+        return [axis.nodes(_SPACING[self._states], level) for axis in self._axes]
+
+    def _solve(self, program: Program, level: int, sweeps: int) -> Floats:
+        equation, nodes = self._equation, self._nodes(level)
+        diffusion, stencils = equation.diffusion, _stencils(nodes)
+        fields, count = len(program.sources), stencils.first.shape[-1]
+        registers = np.repeat(program.constants[:, None], count, axis=1)
+        given = registers[marching.FIRST_FIELD + marching.FIELD_REGISTERS * fields :]
+        _load_states(self._axes, nodes, given)
+        history, at_expiry = np.zeros((fields, 2, count)), True
+        chunk = max(int(_WORK_PER_CALL / (count * self._node_work(program, sweeps))), 1)
+        for start, clock in _clocks(equation, _STEPS[self._states], level):
+            numbers = np.append(diffusion.numbers_after(start)[self._states :], 1.0)
+            given[2 * self._states :][: len(numbers)] = numbers[:, None]
+            for first in range(0, len(clock), chunk):
+                rows = clock[first : first + chunk]
+                marching.march(
+                    program, stencils, registers, history, rows, float(equation.rate), sweeps, at_expiry
+                )
+                at_expiry = False
+        return self._at_start(nodes, registers[marching.FIRST_FIELD :][: marching.FIELD_REGISTERS * fields])
+
+    def _at_start(self, nodes: list[Floats], fields: Floats) -> Floats:
+        diffusion = self._equation.diffusion
+        starts = np.array(list(diffusion.state.values()), float)
+        table = fields.reshape(-1, marching.FIELD_REGISTERS, *map(len, nodes))
+        for line, start in zip(nodes[::-1], starts[::-1], strict=True):
+            table = table @ interpolation(line, float(start))
+        floors = np.array([axis.floor if axis.absorbing else -np.inf for axis in self._axes])
+        volatility = np.zeros((self._states, len(diffusion.noises)))
+        for state, noise, value in loadings(diffusion, 0.0, starts[:, None], floors):
+            volatility[state, noise] = value[0]
+        return np.column_stack([table[:, 0], table[:, 1 : 1 + self._states] @ volatility])
+
+
+def _extrapolate(tables: list[Floats]) -> tuple[Floats, Floats]:
+    """Richardson's extrapolation, and its distance from the one before.
+
+    That distance can vanish by chance, so it is held to a share of the last correction or distance.
+    """
+    stack = np.array(tables[-4:])
+    extrapolated = stack[1:] + np.diff(stack, axis=0) / 3
+    changes = np.abs(np.diff(extrapolated, axis=0))
+    earlier = changes[0] if len(changes) > 1 else np.abs(extrapolated[-1] - stack[-1])
+    return extrapolated[-1], np.maximum(1.5 * changes[-1], earlier / 8) + _ROUNDING * np.abs(stack[-1])
+
+
+def _check_finite(table: Floats, *, direct: bool) -> None:
+    finite = np.isfinite(table).all(axis=1)
+    if not finite.all():
+        advice = "keep the argument of each root and logarithm positive, as in log(max(S, 1e-9))"
+        if direct:
+            raise InputError("direct", "must be false here, as the nonlinear solution did not stay finite")
+        if finite[0]:
+            rule = f"must be finite, with its derivatives, wherever the state can go, but order {finite.argmin()}"
+            raise InputError("driver", f"{rule} was not; {advice}")
+        rule = "and the model's formulas must be finite wherever the state can go, but were not"
+        raise InputError("terminal", f"{rule}; {advice}")
+
+
+def _stencils(nodes: list[Floats]) -> marching.Stencils:
+    shape = tuple(map(len, nodes))
+    weights = np.empty((2, len(nodes), 3, *shape))
+    for axis, line in enumerate(nodes):
+        along = [len(line) if other == axis else 1 for other in range(len(nodes))]
+        weights[:, axis] = np.reshape(differences(line), (2, 3, *along))
+    first, second = weights.reshape(2, len(nodes), 3, -1)
+    return marching.Stencils(first, second, np.array([*shape[1:], 1]))
+
+
+def _load_states(axes: list[Axis], nodes: list[Floats], registers: Floats) -> None:
+    for index, (axis, values) in enumerate(zip(axes, np.meshgrid(*nodes, indexing="ij"), strict=True)):
+        registers[index] = np.maximum(values.ravel(), axis.floor)
+        registers[len(axes) + index] = values.ravel() > axis.floor if axis.absorbing else 1.0
+
+
+def _clocks(equation: Equation, steps: int, level: int) -> list[tuple[float, Floats]]:
+    """The start and the steps of each span between breaks, latest first.
+
+    Steps are even in the root of the time left, in which a kinked payoff's value is smooth.
+    """
+    expiry, breaks = float(equation.expiry), equation.diffusion.breaks
+    found = []
+    for end, start in pairwise([expiry, *breaks[breaks < expiry * (1 - _ROUNDING)][::-1], 0.0]):
+        near, far = math.sqrt(1 - end / expiry), math.sqrt(1 - start / expiry)
+        left = expiry * np.linspace(near, far, math.ceil(steps * (far - near)) * 2**level + 1) ** 2
+        lengths = np.diff(left)
+        if len(lengths) and lengths.min() > 0:
+            times = np.maximum(expiry - left[1:], start)
+            found.append((float(start), np.column_stack([times, lengths, np.append(np.inf, lengths[:-1])])))
+    return found

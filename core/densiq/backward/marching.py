@@ -1,0 +1,217 @@
+"""Compiled time steps for every term of the series at once, on a grid of one or two axes.
+
+The scheme is the two-step backward difference formula. It damps the kinks of a payoff, and reads a source
+only at the new time, where the lower orders are already known. With two axes, the correction to an
+extrapolated guess is solved one axis at a time (a stabilising correction), which keeps the second order.
+
+Arrays are flat. Weights vanish across the ends of a line, so all the lines of an axis form one system.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from densiq.backward.sources import RAMP, RAMP_DERIVATIVES, Program
+from densiq.base.arrays import Floats, Ints
+from densiq.base.jit import kernel, unsigned
+from densiq.models.formula import Operation
+
+_MULTIPLY, _DIVIDE, _POWER, _EXP, _LOG = range(Operation.DOT, Operation.MAX)
+# Registers: the time, the step, then a value and two slopes for each field.
+FIRST_FIELD, FIELD_REGISTERS = 2, 3
+# A kink narrower than this is left sharp, since powers of its width would overflow.
+_NARROWEST = 1e-60
+
+
+class Stencils(NamedTuple):
+    """Weights of the first and second derivative, indexed by axis, neighbour (below, self, above) and node."""
+
+    first: Floats
+    second: Floats
+    strides: Ints
+
+
+@kernel
+def march(
+    program: Program,
+    stencils: Stencils,
+    registers: Floats,
+    history: Floats,
+    clock: Floats,
+    rate: float,
+    sweeps: int,
+    at_expiry: bool,
+) -> None:
+    """Take a step back for each row of `clock`: the new time, the step, and the step before it or infinity.
+
+    `history` is indexed by field, age and node. More than one sweep iterates a field on its own source.
+    """
+    axes, _, nodes = stencils.first.shape
+    bands, factors = np.empty((axes, 3, nodes)), np.empty((axes, 3, nodes))
+    work = np.empty((4, nodes))
+    _run(program, 0, stencils, registers)
+    if at_expiry:
+        _run(program, 1, stencils, registers)
+        for node in range(nodes):
+            history[0, 0, node] = registers[program.terminal, node]
+    for row in range(len(clock)):
+        step, ratio = clock[row, 1], clock[row, 1] / clock[row, 2]
+        for node in range(nodes):
+            registers[0, node], registers[1, node] = clock[row, 0], step
+        weight = step * (1 + ratio) / (1 + 2 * ratio)
+        _run(program, 2, stencils, registers)
+        _factorise(program.generator, stencils, registers, weight, bands, factors)
+        for field in range(len(history)):
+            slot = FIRST_FIELD + FIELD_REGISTERS * field
+            values = registers[slot]
+            _predict(history[field], math.exp(-rate * step), ratio, values, work[0])
+            for _ in range(sweeps):
+                if sweeps > 1:
+                    _slopes(stencils, registers, slot)
+                _run(program, 3 + field, stencils, registers)
+                source, covariance = registers[program.sources[field]], registers[program.generator[-1]]
+                _correct(stencils, bands, factors, covariance, source, weight, values, work)
+            _slopes(stencils, registers, slot)
+            for node in range(nodes):
+                history[field, 0, node] = values[node]
+
+
+@kernel
+def _predict(history: Floats, discount: float, ratio: float, guess: Floats, known: Floats) -> None:
+    """Discount the last two values, extrapolate them, and form the known side of the difference formula."""
+    lag = ratio * ratio / (1 + 2 * ratio)
+    for node in range(len(guess)):
+        last, before = discount * history[0, node], discount * history[1, node]
+        guess[node] = last + ratio * (last - before)
+        known[node] = last + lag * (last - before)
+        history[1, node] = last
+
+
+@kernel
+def _factorise(
+    generator: Ints, stencils: Stencils, registers: Floats, weight: float, bands: Floats, factors: Floats
+) -> None:
+    """Each axis's part of the generator, times `weight`, and the LU factors of the identity less that."""
+    for axis in range(len(bands)):
+        drift, variance = registers[generator[2 * axis]], registers[generator[2 * axis + 1]]
+        for side in range(3):
+            band, first, second = bands[axis, side], stencils.first[axis, side], stencils.second[axis, side]
+            for node in range(len(band)):
+                band[node] = weight * (drift[node] * first[node] + 0.5 * variance[node] * second[node])
+        band, factor, stride = bands[axis], factors[axis], stencils.strides[axis]
+        for node in range(len(drift)):
+            pivot = 1 - band[1, node]
+            if node >= stride:
+                pivot -= band[0, node] * factor[2, unsigned(node - stride)]
+            inverse = 1 / pivot
+            factor[0, node], factor[1, node] = band[0, node] * inverse, inverse
+            factor[2, node] = band[2, node] * inverse
+
+
+@kernel
+def _correct(
+    stencils: Stencils,
+    bands: Floats,
+    factors: Floats,
+    covariance: Floats,
+    source: Floats,
+    weight: float,
+    values: Floats,
+    work: Floats,
+) -> None:
+    known, miss, inner, outer = work[0], work[1], work[2], work[3]
+    nodes, strides = len(values), stencils.strides
+    for node in range(nodes):
+        miss[node] = known[node] + weight * source[node] - values[node]
+    for axis in range(len(bands)):
+        _apply(bands[axis], strides[axis], values, inner)
+        for node in range(nodes):
+            miss[node] += inner[node]
+    if len(bands) == 2:
+        _apply(stencils.first[0], strides[0], values, inner)
+        _apply(stencils.first[1], strides[1], inner, outer)
+        for node in range(nodes):
+            inside = (stencils.second[0, 0, node] > 0) & (stencils.second[1, 0, node] > 0)
+            miss[node] += inside * weight * covariance[node] * outer[node]
+    for axis in range(len(bands)):
+        factor, stride = factors[axis], strides[axis]
+        for node in range(nodes):
+            miss[node] *= factor[1, node]
+        for node in range(nodes - stride):
+            above = unsigned(node + stride)
+            miss[above] += factor[0, above] * miss[unsigned(node)]
+        for node in range(nodes - stride - 1, -1, -1):
+            miss[unsigned(node)] += factor[2, unsigned(node)] * miss[unsigned(node + stride)]
+    for node in range(nodes):
+        values[node] += miss[node]
+
+
+@kernel
+def _apply(weights: Floats, stride: int, values: Floats, result: Floats) -> None:
+    for node in range(len(values)):
+        result[node] = weights[1, node] * values[node]
+    for node in range(len(values) - stride):
+        result[unsigned(node + stride)] += weights[0, unsigned(node + stride)] * values[unsigned(node)]
+    for node in range(len(values) - stride):
+        result[unsigned(node)] += weights[2, unsigned(node)] * values[unsigned(node + stride)]
+
+
+@kernel
+def _slopes(stencils: Stencils, registers: Floats, slot: int) -> None:
+    for axis in range(len(stencils.strides)):
+        _apply(stencils.first[axis], stencils.strides[axis], registers[slot], registers[slot + 1 + axis])
+
+
+@kernel
+def _run(program: Program, section: int, stencils: Stencils, registers: Floats) -> None:
+    code = program.code
+    for line in range(program.sections[section], program.sections[section + 1]):
+        operation = code[line, 0]
+        target, left, right = registers[code[line, 1]], registers[code[line, 2]], registers[code[line, 3]]
+        if operation == RAMP:
+            _ramp(stencils, left, right, registers, code[line, 1])
+        elif operation == _MULTIPLY:
+            for node in range(len(target)):
+                target[node] = left[node] * right[node]
+        elif operation > _LOG:
+            for node in range(len(target)):
+                target[node] += left[node] * right[node]
+        elif operation == _DIVIDE:
+            for node in range(len(target)):
+                target[node] = left[node] / right[node]
+        elif operation == _POWER:
+            for node in range(len(target)):
+                target[node] = math.pow(left[node], right[node])
+        else:
+            for node in range(len(target)):
+                target[node] = math.exp(left[node]) if operation == _EXP else math.log(left[node])
+
+
+@kernel
+def _ramp(stencils: Stencils, argument: Floats, sweep: Floats, registers: Floats, first: int) -> None:
+    """max(a, 0) and its derivatives, averaged over a cubic B-spline whose knots are a cell's change of a apart.
+
+    Wherever the kink falls between nodes, the error is then the same multiple of the cell's square, and
+    extrapolation removes it.
+    """
+    for derivative in range(2, RAMP_DERIVATIVES):
+        for node in range(len(argument)):
+            registers[first + derivative, node] = 0.0
+    for node in range(len(argument)):
+        value, square = argument[node], sweep[node] ** 2
+        for axis in range(len(stencils.strides)):
+            if stencils.second[axis, 0, node] > 0:
+                stride = stencils.strides[axis]
+                square += 0.25 * (argument[unsigned(node + stride)] - argument[unsigned(node - stride)]) ** 2
+        registers[first, node] = 0.0 if value < 0 else value
+        registers[first + 1, node] = 1.0 if value >= 0 else 0.0 if value < 0 else value
+        if value * value < 4 * square and square > _NARROWEST**2:
+            width, sign = math.sqrt(square), 1.0 if value < 0 else -1.0
+            far = 2 - abs(value) / width
+            near = max(far - 1, 0.0)
+            registers[first, node] += width * (far**5 - 4 * near**5) / 120
+            registers[first + 1, node] += sign * (far**4 - 4 * near**4) / 24
+            registers[first + 2, node] = (far**3 - 4 * near**3) / (6 * width)
+            registers[first + 3, node] = sign * (far**2 - 4 * near**2) / (2 * square)
+            registers[first + 4, node] = (far - 4 * near) / (square * width)

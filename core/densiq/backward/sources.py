@@ -1,0 +1,227 @@
+"""The driver's Taylor coefficients in e, as a tape that runs on every node of a grid at once.
+
+Kinks and steps are derivatives of the ramp max(a, 0). The tape rounds the ramp over the cells around
+a = 0 (see `marching`), so a step's derivative is a discrete delta of the right mass.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from densiq.backward.equation import VALUE, Equation, exposure
+from densiq.base.arrays import Floats, Ints
+from densiq.base.errors import InputError
+from densiq.expansion.tape import Recorder
+from densiq.models.formula import (
+    EPSILON,
+    ONE,
+    TIME,
+    ZERO,
+    Derivative,
+    Formula,
+    Operation,
+    as_formula,
+    dot,
+    exp,
+    log,
+    parts,
+    substitute,
+    symbol,
+)
+
+# The instruction that fills consecutive registers with the rounded ramp and its derivatives.
+RAMP = -1
+# The ramp, the step, the delta and two more: as far as a cubic spline's derivatives are continuous.
+RAMP_DERIVATIVES = 5
+_STEP = symbol("time step")
+
+Coefficients = list[Formula]
+
+
+class Program(NamedTuple):
+    """Registers: the time, the step, each field's value and slopes, then `given_symbols`.
+
+    `sections` cuts `code` into what holds between two breaks, the terminal value, the generator, and each
+    field's source. `generator` has the registers of each axis's drift and variance, then the covariance.
+    """
+
+    code: Ints
+    constants: Floats
+    sections: Ints
+    terminal: int
+    generator: Ints
+    sources: Ints
+
+
+def alive(name: str) -> Formula:
+    """0 on the nodes where the state is absorbed, and 1 elsewhere."""
+    return symbol(f"{name} is alive")
+
+
+def given_symbols(equation: Equation) -> list[Formula]:
+    dynamics = equation.diffusion.dynamics
+    return [*dynamics.states, *map(alive, equation.diffusion.state), *dynamics.parameters, EPSILON]
+
+
+def write_program(equation: Equation, fields: int, *, direct: bool = False) -> Program:
+    """Field n is the term of order n. If `direct`, the one field is V and its source the whole driver."""
+    states = list(equation.diffusion.state)
+    slots = [
+        [symbol(f"{part} {field}") for part in ("term", "slope 0", "slope 1")] for field in range(fields)
+    ]
+    length = max(fields - 1, 1)
+    taylor = _Taylor(length)
+    # The terminal value has a section to itself, so it must share no changing part with the others.
+    terminal = taylor.expand(substitute(equation.terminal, {TIME: as_formula(equation.expiry)}), {})[0]
+    driver = taylor.expand(equation.driver, _unknowns(equation, slots[:length]))
+    sources = driver if direct else [ZERO, *driver][:fields]
+    generator = _generator(equation, states)
+    changing = [TIME, _STEP, *(slot for row in slots for slot in row)]
+    ramps = [each for kink in taylor.kinks for each in kink.ramps]
+    recorder = Recorder([*changing, *given_symbols(equation), *ramps])
+    stages = [[terminal], generator, *([source] for source in sources)]
+    steady = _steady([each for stage in stages for each in stage], {*changing, *ramps}, taylor.kinks)
+    return _record(recorder, [steady, *stages], taylor.kinks)
+
+
+class _Kink(NamedTuple):
+    argument: Formula
+    sweep: Formula  # how far the time alone moves the argument in one step
+    ramps: list[Formula]
+
+
+class _Taylor:
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self.kinks: list[_Kink] = []
+
+    def expand(self, formula: Formula, given: Mapping[Formula, Coefficients]) -> Coefficients:
+        found = dict(given)
+        for node in parts([formula], found):
+            found[node] = self._rule(node, [found[operand] for operand in node.operands])
+        return found[formula]
+
+    def _rule(self, node: Formula, operands: list[Coefficients]) -> Coefficients:
+        if not operands:
+            return [node] + [ZERO] * (self._length - 1)
+        first, last = operands[0], operands[-1]
+        match node.operation:
+            case Operation.DOT:
+                return _products(list(zip(operands[::2], operands[1::2], strict=True)))
+            case Operation.DIVIDE:
+                ratio: Coefficients = []
+                for order, top in enumerate(first):
+                    ratio.append((top - dot(zip(ratio, last[order:0:-1], strict=True))) / last[0])
+                return ratio
+            case Operation.POWER:
+                return _power(first, last)
+            case Operation.EXP:
+                return _exp(first)
+            case Operation.LOG:
+                return _log(first)
+            case Operation.MAX:
+                ramp = self._ramp([left - right for left, right in zip(first, last, strict=True)], 0)
+                return [left + right for left, right in zip(ramp, last, strict=True)]
+            case _:
+                return self._ramp(first, 1)
+
+    def _ramp(self, argument: Coefficients, derivative: int) -> Coefficients:
+        available = RAMP_DERIVATIVES - derivative
+        if self._length > available and argument[1] is not ZERO:
+            kind = "step" if derivative else "kink"
+            rule = f"must be at most {available - 1} for a driver with a {kind} in V or Z, got {self._length - 1}"
+            raise InputError("order", rule)
+        ramps = [symbol(f"ramp {len(self.kinks)} {each}") for each in range(RAMP_DERIVATIVES)]
+        self.kinks.append(_Kink(argument[0], Derivative(TIME)(argument[0]) * _STEP, ramps))
+        return _compose(ramps[derivative:], argument)
+
+
+def _products(pairs: Sequence[tuple[Coefficients, Coefficients]]) -> Coefficients:
+    return [
+        dot((left[part], right[order - part]) for left, right in pairs for part in range(order + 1))
+        for order in range(len(pairs[0][0]))
+    ]
+
+
+def _compose(derivatives: Sequence[Formula], argument: Coefficients) -> Coefficients:
+    """f(argument), from the derivatives of f at the argument's leading coefficient."""
+    change, powers = [ZERO, *argument[1:]], [[ONE] + [ZERO] * (len(argument) - 1)]
+    for degree in range(1, len(argument)):
+        powers.append([each * (1 / degree) for each in _products([(powers[-1], change)])])
+    return [dot(zip(derivatives, column, strict=False)) for column in zip(*powers, strict=True)]
+
+
+def _exp(argument: Coefficients) -> Coefficients:
+    return _compose([exp(argument[0])] * len(argument), argument)
+
+
+def _log(argument: Coefficients) -> Coefficients:
+    slopes = [-math.factorial(n - 1) / (-argument[0]) ** n for n in range(1, len(argument))]
+    return _compose([log(argument[0]), *slopes], argument)
+
+
+def _power(base: Coefficients, exponent: Coefficients) -> Coefficients:
+    if any(each is not ZERO for each in exponent[1:]):
+        return _exp(_products([(exponent, _log(base))]))
+    derivatives, factor = [], ONE
+    for degree in range(len(base)):
+        lowered = exponent[0] - degree
+        derivatives.append(factor * (base[0] * base[0] if lowered is as_formula(2) else base[0] ** lowered))
+        factor *= lowered
+    return _compose(derivatives, base)
+
+
+def _unknowns(equation: Equation, slots: list[list[Formula]]) -> dict[Formula, Coefficients]:
+    diffusion, found = equation.diffusion, {VALUE: [row[0] for row in slots]}
+    for noise in diffusion.noises:
+        loadings = [
+            alive(name) * diffusion.volatility.get(name, {}).get(noise, 0.0) for name in diffusion.state
+        ]
+        found[exposure(noise)] = [dot(zip(loadings, row[1:], strict=False)) for row in slots]
+    return found
+
+
+def _generator(equation: Equation, states: list[str]) -> list[Formula]:
+    dynamics = equation.diffusion.dynamics
+    covariance = {(row, column): entry for row, column, entry in dynamics.covariance}
+    found = []
+    for axis, name in enumerate(states):
+        found += [alive(name) * dynamics.drift[axis], covariance.get((axis, axis), ZERO)]
+    return [*found, covariance.get((0, 1), ZERO)]
+
+
+def _steady(formulas: list[Formula], changing: set[Formula], kinks: list[_Kink]) -> list[Formula]:
+    """The parts that do not change from step to step."""
+    nodes = parts([*formulas, *(kink.argument for kink in kinks)])
+    for node in nodes:
+        if not changing.isdisjoint(node.operands):
+            changing.add(node)
+    return [node for node in nodes if node not in changing]
+
+
+def _record(recorder: Recorder, stages: list[list[Formula]], kinks: list[_Kink]) -> Program:
+    """Record each stage, with a `RAMP` instruction before the first use of each kink."""
+    owners = {ramp: kink for kink in kinks for ramp in kink.ramps}
+    places: list[int] = []
+    ramps: list[list[int]] = []
+
+    def record(formulas: list[Formula]) -> list[int]:
+        for node in parts(formulas):
+            if kink := owners.get(node):
+                for ramp in kink.ramps:
+                    del owners[ramp]
+                operands = record([kink.ramps[0], kink.argument, kink.sweep])
+                ramps.append([RAMP, *operands])
+                places.append(len(recorder))
+        return recorder.record(formulas)
+
+    results, sections = [], [0]
+    for stage in stages:
+        results.append(record(stage))
+        sections.append(len(recorder) + len(ramps))
+    code, constants = recorder.finish()
+    code = np.insert(code, np.array(places, np.int64), np.array(ramps, np.int64).reshape(-1, 4), axis=0)
+    _, (terminal,), generator, *sources = results
+    return Program(code, constants, np.array(sections), terminal, np.array(generator), np.ravel(sources))
