@@ -17,7 +17,7 @@ from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
 from densiq.credit.forwards import prices
-from densiq.credit.forwards.exposures import Legs, Market
+from densiq.credit.forwards.exposures import Legs, Market, pace
 from densiq.credit.netting_set import NettingSet
 from densiq.credit.trades import Forward
 
@@ -97,7 +97,8 @@ def _obstacle(book: NettingSet) -> InputError | None:
         return InputError("collateral", f"must have no threshold and no minimum transfer {advice}")
     pillars = sum(len(curve.times) for curve in (book.counterparty_curve, book.own_curve) if curve)
     dates = len({trade.end for trade in book.trades}) + pillars
-    if (work := dates * math.ceil(1 + book.end * (1 + book.assets[name].kappa))) > _MOST_WORK:
-        rule = f"must keep dates times years times (1 + kappa) under {_MOST_WORK:,}, got {work:,},"
+    steps = math.ceil(book.end * pace(book, book.assets[name]))
+    if dates * steps > _MOST_WORK:
+        rule = f"must need at most {_MOST_WORK:,} time steps over all expiries and pillars, got {dates * steps:,},"
         return InputError("trades", f"{rule} {advice}")
     return None

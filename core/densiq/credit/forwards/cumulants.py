@@ -1,9 +1,8 @@
 """The cumulants of an exposure at many default times at once.
 
-Write the asset as its forward times exp(x). Up to a default time, the exposure X moves by
+Write the asset as its forward times M. Up to a default time, the exposure X moves by
 
-    dX = weight s exp(x) (dW + a dt),    dx = s (dW + a dt) - s^2 dt / 2,    s = v exp(scale + (beta - 1) x)
-    dv = kappa (theta - v) dt + nu v (dZ + b dt)
+    dX = weight dM,    dM = v exp(scale) M^beta (dW + a dt),    dv = kappa (theta - v) dt + nu v (dZ + b dt)
 
 where `weight` jumps at the last margin call, and a and b are the drifts that a hazard rate's change of
 measure leaves. The equations are those of `CumulantEquations`. The general solver spends a tape's lanes
@@ -18,17 +17,19 @@ import numpy as np
 
 from densiq.base.arrays import Floats, Ints
 from densiq.base.jit import kernel, unsigned
+from densiq.credit.forwards.registers import WIDTH, load, run
 from densiq.expansion.equations import CumulantEquations
-from densiq.expansion.tape import WIDTH, Evaluator, Recorder, load, run
+from densiq.expansion.tape import Evaluator, Recorder
 from densiq.models.diffusion import Diffusion
-from densiq.models.formula import EPSILON, Formula, exp, symbols
+from densiq.models.formula import ZERO, Formula, exp, log, symbols
+from densiq.simulation import lanes
 
 # The columns of a table of problems. Times count from the valuation date.
 CALL, DEFAULT, EARLY_WEIGHT, LATE_WEIGHT, START_VALUE, START_VOL = range(6)
-# A tape's first registers: the model's numbers and epsilon, the weight, the curves in time, the states.
-_WEIGHT, _CURVES, _STATES, _UNKNOWNS = 6, 7, 10, 13
-# However slow the model, this many steps follow its polynomial growth.
-_FEWEST_STEPS = 4
+# A tape's first registers: the model's numbers, the weight, the curves in time, the states.
+_WEIGHT, _CURVES, _STATES, _UNKNOWNS = 5, 6, 9, 12
+# Without drifts the unknowns are polynomials in time, which the rule all but integrates in one step.
+_FEWEST_STEPS = 2
 # Where each stage of the classical rule lies in its step, and its share of the step and of the first half.
 _PLACES = (0.0, 0.5, 0.5, 1.0)
 _SHARES = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
@@ -53,23 +54,25 @@ class Program(NamedTuple):
 
 
 @cache
-def program(order: int) -> Program:
-    """The tapes for an order. Their numbers are beta, kappa, theta, nu and the correlation of W and Z."""
-    beta, kappa, theta, nu, weight, scale, a, b, x, v = symbols("beta kappa theta nu weight scale a b x v")
-    vol, move = v * exp(scale + (beta - 1) * x), weight * v * exp(scale + beta * x)
+def program(order: int, *, linear: bool, tilted: bool) -> Program:
+    """The tapes for an order. Their numbers are beta, kappa, theta, nu and the correlation of W and Z.
+
+    They are far shorter if `linear`, which takes beta as 1, or if not `tilted`, which takes a and b as 0.
+    """
+    beta, kappa, theta, nu, weight, scale, a, b, ratio, v = symbols(
+        "beta kappa theta nu weight scale a b M v"
+    )
+    vol = v * (ratio if linear else exp(scale + beta * log(ratio)))
+    drift, vol_drift = (vol * a, nu * b * v) if tilted else (ZERO, ZERO)
     dynamics = Diffusion(
-        state={"x": 0.0, "v": 1.0, "X": 0.0},
+        state={"M": 1.0, "v": 1.0, "X": 0.0},
         parameters={number.name: 0.0 for number in (beta, kappa, theta, nu, weight, scale, a, b)},
-        drift={
-            "x": vol * a - 0.5 * EPSILON * EPSILON * vol * vol,
-            "v": kappa * (theta - v) + nu * b * v,
-            "X": move * a,
-        },
-        volatility={"x": {"W": vol}, "v": {"Z": nu * v}, "X": {"W": move}},
+        drift={"M": drift, "v": kappa * (theta - v) + vol_drift, "X": weight * drift},
+        volatility={"M": {"W": vol}, "v": {"Z": nu * v}, "X": {"W": weight * vol}},
         correlations={("W", "Z"): 0.0},
     ).dynamics
     derived = CumulantEquations(dynamics, dynamics.states[-1:], order)
-    inputs = [beta, kappa, theta, nu, dynamics.parameters[-1], EPSILON, weight, scale, a, b, *dynamics.states]
+    inputs = [beta, kappa, theta, nu, dynamics.parameters[-1], weight, scale, a, b, *dynamics.states]
     unknowns = [equation.unknown for equation in derived.equations]
     slopes = [rate * unknown + source for unknown, rate, source, _ in derived.equations]
     cells = [(unknowns.index(unknown), power, len(which)) for power, which, unknown in derived.cumulants]
@@ -85,14 +88,15 @@ def program(order: int) -> Program:
 def _record(inputs: list[Formula], slopes: list[Formula], first: int) -> Slopes:
     recorder = Recorder(inputs)
     results = np.array(recorder.record(slopes), dtype=np.int64)
-    return Slopes(*recorder.finish(), results, first)
+    code, constants, moved = lanes.compact(*recorder.finish(), results)
+    return Slopes(code, constants, moved[results], first)
 
 
 @kernel
 def solve(
     plan: Program, numbers: Floats, problems: Floats, curves: Floats, pace: float
 ) -> tuple[Floats, Floats]:
-    """Each problem's noiseless x, v and X at its default time, and its table of cumulants.
+    """Each problem's noiseless M, v and X at its default time, and its table of cumulants.
 
     `curves[problem]` holds scale, a and b at equal intervals up to that time. `pace` is in steps a year.
     """
@@ -103,7 +107,7 @@ def solve(
         inputs, weights, lengths = _grid(problems, curves, first, pace)
         for lane in range(WIDTH):
             problem = problems[min(first + lane, len(problems) - 1)]
-            start = 0.0, problem[START_VOL], problem[START_VALUE]
+            start = 1.0, problem[START_VOL], problem[START_VALUE]
             for row in range(3):
                 states[0, row, lane] = inputs[0, 3 + row, lane] = start[row]
             for row in range(len(plan.terminal)):
@@ -164,30 +168,31 @@ def _step(
     values: Floats,
 ) -> None:
     """Advance `values[0]` by one step from a half-step `point`. `values[2]` becomes their value midway."""
-    for lane in range(WIDTH):
+    width = len(lengths)  # a constant would be unrolled, and not vectorised
+    for lane in range(width):
         registers[_WEIGHT, lane] = weights[lane]
     for row in range(values.shape[1]):
-        for lane in range(WIDTH):
+        for lane in range(width):
             start = values[1, row, lane] = values[2, row, lane] = values[0, row, lane]
             registers[unsigned(slopes.first + row), lane] = start
-    found = np.empty((values.shape[1], WIDTH))
+    found = np.empty((values.shape[1], width))
     for stage in range(4):
         place = point + direction * int(2 * _PLACES[stage])
         for row in range(slopes.first - _CURVES):
-            for lane in range(WIDTH):
+            for lane in range(width):
                 registers[_CURVES + row, lane] = inputs[place, row, lane]
-        run(slopes.code, 0, len(slopes.code), registers)
+        run(slopes.code, registers)
         # A slope may be a variable itself, so all are read before any variable moves.
         for row in range(len(found)):
             source = unsigned(slopes.results[row])
-            for lane in range(WIDTH):
+            for lane in range(width):
                 found[row, lane] = lengths[lane] * registers[source, lane]
         share, half_share, ahead = _SHARES[stage], _HALF_SHARES[stage], _PLACES[(stage + 1) % 4]
         for row in range(len(found)):
             target = unsigned(slopes.first + row)
-            for lane in range(WIDTH):
+            for lane in range(width):
                 values[0, row, lane] += share * found[row, lane]
-            for lane in range(WIDTH if direction > 0 else 0):
+            for lane in range(width if direction > 0 else 0):
                 values[2, row, lane] += half_share * found[row, lane]
-            for lane in range(WIDTH):
+            for lane in range(width):
                 registers[target, lane] = values[1, row, lane] + ahead * found[row, lane]

@@ -47,7 +47,7 @@ def _edges(book: NettingSet, start: float, lag: float, reversion: float) -> tupl
         for curve in (book.counterparty_curve, book.own_curve)
         if curve
     ]
-    jumps = {lag, *(trade.end - start + delay for trade in book.trades for delay in (0.0, lag))}
+    jumps = {lag, *(trade.end - start for trade in book.trades)}
     if reversion * span > _DECAY_CUTS[1]:
         jumps.add(_DECAY_CUTS[0] / reversion)
     for pillars, rates in curves:

@@ -1,8 +1,8 @@
 """A netting set of forwards, turned into problems for the expansion.
 
 With M the asset over its forward, the discounted value of the trades alive at t is A(t) M(t) - B(t).
-Collateral called at s is worth g (A(s) M(s) - B(s)) at a default at t, where g discounts from t to s.
-So the exposure starts at a known value, and gains (A(t) - g A(s)) dM before s and A(t) dM after it.
+Collateral called at s on those same trades is worth g (A M(s) - B) at a default at t, where g discounts
+from t to s. So the exposure starts at (1 - g) (A - B), and gains (1 - g) A dM before s and A dM after it.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from densiq.base.arrays import Floats
-from densiq.credit.assets import COUNTERPARTY, OWN
+from densiq.credit.assets import COUNTERPARTY, OWN, Asset
 from densiq.credit.forwards import cumulants, prices
 from densiq.credit.forwards.default_times import default_rule
 from densiq.credit.forwards.survival import tilted_survival
@@ -22,8 +22,12 @@ from densiq.credit.trades import Forward
 _CELLS = 16
 _EDGES = np.linspace(0.0, 1.0, _CELLS + 1)
 _MIDDLES = (_EDGES[1:] + _EDGES[:-1]) / 2
-# Steps per unit of decay. Order 5 decays up to five times as fast as the vol, and Runge-Kutta's limit is 2.78.
+# Order 5 decays up to five times as fast as the vol, and Runge-Kutta is stable to 2.78 a step.
 _STEPS_PER_DECAY = 2.0
+# Large terms of order 5 cancel in a lognormal law, so a large variance asks for some more steps.
+_STEPS_PER_VARIANCE, _MOST_VARIANCE_STEPS = 25.0, 24
+# The curves change at about this rate, however slow the model.
+_SLOWEST_RATE = 0.25
 # An absorbed asset is put here, where it is worth nothing and has a logarithm.
 _LEAST_RATIO = 1e-100
 # What the rules over time leave, as a share of the result: the worst seen against far finer ones.
@@ -36,6 +40,19 @@ class States(NamedTuple):
     ratios: Floats
     vols: Floats
     hazards: Floats
+
+
+def local_vol(asset: Asset) -> float:
+    """The larger of today's and the long run's, as a lognormal vol."""
+    return float(max(asset.vol, asset.long_run_vol) * asset.spot ** (asset.beta - 1))
+
+
+def pace(book: NettingSet, asset: Asset) -> float:
+    """The steps a year that the cumulants need."""
+    hazard_vol = max(party.hazard_vol for party in (book.counterparty, book.own) if party)
+    decay = max(asset.kappa, hazard_vol * (asset.nu + local_vol(asset)), _SLOWEST_RATE)
+    growth = min(_STEPS_PER_VARIANCE * local_vol(asset) ** 2, _MOST_VARIANCE_STEPS / book.end)
+    return float(max(_STEPS_PER_DECAY * decay, growth))
 
 
 class Market:
@@ -57,12 +74,9 @@ class Market:
             for row, leg in enumerate(legs):
                 self._tails[row, index] = self._tails[row, index + 1] + trade.sign * trade.quantity * leg
         correlation = book.correlation(asset.name, asset.vol_noise)
-        self._numbers = np.array([asset.beta, asset.kappa, asset.long_run_vol, asset.nu, correlation, 0.0])
+        self._numbers = np.array([asset.beta, asset.kappa, asset.long_run_vol, asset.nu, correlation])
         self.hazard_vols = np.array([book.counterparty.hazard_vol, book.own.hazard_vol if book.own else 0.0])
-        local_vol = max(asset.vol, asset.long_run_vol) * asset.spot ** (asset.beta - 1)
-        self.pace = _STEPS_PER_DECAY * max(
-            asset.kappa, float(self.hazard_vols.max()) * (asset.nu + local_vol)
-        )
+        self.pace = pace(book, asset)
 
     @property
     def today(self) -> States:
@@ -77,7 +91,7 @@ class Market:
         discount = self.book.discount_curve
         held = np.where(times - self.start >= self.lag, discount(times) / discount(calls), 0.0)
         alive = self._tails[:, self._expiries.searchsorted(times)]
-        net = alive - held * self._tails[:, self._expiries.searchsorted(calls)]
+        net = (1 - held) * alive
         problems = np.empty((len(ratios), len(times), 6))
         problems[..., cumulants.CALL] = calls - self.start
         problems[..., cumulants.DEFAULT] = times - self.start
@@ -92,7 +106,8 @@ class Market:
             logarithms = np.log(ratios * self.asset.spot)[..., None] - np.log(discount(dates))
             curves[:, :, 0] = (self.asset.beta - 1) * (logarithms - self.asset.dividend * dates)
         flat = problems.reshape(-1, 6), curves.reshape(-1, 3, _CELLS + 1)
-        rows = prices.expected_parts(cumulants.program(order), self._numbers, *flat, self.pace, score)
+        plan = cumulants.program(order, linear=self.asset.beta == 1, tilted=bool(np.any(drifts)))
+        rows = prices.expected_parts(plan, self._numbers, *flat, self.pace, score)
         return rows.reshape(len(ratios), len(times), -1)
 
 

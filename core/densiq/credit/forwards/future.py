@@ -15,7 +15,7 @@ from densiq.credit.assets import COUNTERPARTY, OWN
 from densiq.credit.curves import SAME_DATE
 from densiq.credit.forwards import prices
 from densiq.credit.forwards.adjustments import market_of
-from densiq.credit.forwards.exposures import Legs, Market, States
+from densiq.credit.forwards.exposures import Legs, Market, States, local_vol
 from densiq.credit.netting_set import NettingSet
 from densiq.models.diffusion import Diffusion, Floor
 from densiq.models.formula import TIME, Formula, exp, symbols
@@ -24,11 +24,11 @@ from densiq.simulation.paths import Simulation
 
 _LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _MOST_PATHS, _MOST_BINS = 1_000_000, 1000
-# Euler steps per year, and per unit of the vol's decay or variance. Their bias is below 0.2%.
+# Euler steps per year, and per unit of the vol's decay or variance.
 _STEPS_PER_YEAR, _STEPS_PER_DECAY, _MOST_STEPS = 100, 25, 20_000
-# In steps of one problem, which take about a microsecond: the work between returns to Python, and in all.
+# In steps of one problem, which takes about a microsecond: the work between returns to Python, and in all.
 _BATCH_WORK, _MOST_WORK = 20_000, 60_000_000
-# The expansion's error is measured on this many paths, or on a tenth of all if that is more.
+# The expansion's error is measured on this many paths, or on one in 32 if that is more.
 _CHECKED_PATHS = 64
 # An estimated error past this share of the mean earns a warning.
 _TOLERANCE = 0.01
@@ -102,7 +102,7 @@ def future_cva(
         raise InputError("paths", f"must be at most {most} for these trades to take a minute, got {paths}")
     states, batch = _simulate(market, paths, steps, seed), max(_BATCH_WORK // work, 1)
     count, factor = len(states.ratios), float(book.discount_curve(np.array([float(time)]))[0])
-    checked = min(max(_CHECKED_PATHS, count // 10), count)
+    checked = min(max(_CHECKED_PATHS, count // 32), count)
 
     def expand(first: int, stop: int, order: int) -> Floats:
         cuts = (slice(low, min(low + batch, stop)) for low in range(first, stop, batch))
@@ -133,8 +133,7 @@ def future_cva(
 
 def _steps(market: Market) -> int:
     asset = market.asset
-    local_vol = max(asset.vol, asset.long_run_vol) * asset.spot ** (asset.beta - 1)
-    pace = max(_STEPS_PER_YEAR, _STEPS_PER_DECAY * max(asset.kappa, asset.nu**2, local_vol**2))
+    pace = max(_STEPS_PER_YEAR, _STEPS_PER_DECAY * max(asset.kappa, asset.nu**2, local_vol(asset) ** 2))
     return min(max(math.ceil(pace * market.start), 1), _MOST_STEPS)
 
 

@@ -12,7 +12,7 @@ from densiq.base import gaussian
 from densiq.base.arrays import Floats
 from densiq.base.jit import kernel
 from densiq.credit.forwards import cumulants
-from densiq.credit.forwards.cumulants import CALL, DEFAULT, EARLY_WEIGHT, LATE_WEIGHT, START_VALUE, Program
+from densiq.credit.forwards.cumulants import EARLY_WEIGHT, LATE_WEIGHT, START_VALUE, Program
 from densiq.expansion.hermite import REACH, hermite_sum
 from densiq.expansion.lognormal import _terms as lognormal_terms
 
@@ -22,7 +22,7 @@ POSITIVE, NEGATIVE, QUANTILE, POSITIVE_ERROR, NEGATIVE_ERROR = range(5)
 ORDER = 3
 # A smaller beta would move the base by nothing that matters, and cost digits.
 _LEAST_BETA = 1e-3
-# A variance below this, of an exposure whose weights are at most 1, is rounding error.
+# A variance below this, of an exposure whose weight is 1, is rounding error.
 _NO_VARIANCE = 1e-24
 # A quantile is sought at these distances from the base law's, in its deviations.
 _OFFSETS = np.linspace(-2.0, 2.0, 81)
@@ -40,14 +40,14 @@ def expected_parts(
     """
     scaled, units = problems.copy(), np.empty(len(problems))
     for index in range(len(problems)):
-        units[index] = _unit(problems[index])
+        units[index] = problems[index, LATE_WEIGHT] or 1.0
         for column in (EARLY_WEIGHT, LATE_WEIGHT, START_VALUE):
             scaled[index, column] /= units[index]
     ends, tables = cumulants.solve(plan, numbers, scaled, curves, pace)
     rows = np.zeros((len(problems), 5))
     for index in range(len(problems)):
         row, unit = rows[index], units[index]
-        level = math.exp(ends[index, 0]) / max(numbers[0], _LEAST_BETA)
+        level = ends[index, 0] / max(numbers[0], _LEAST_BETA)
         _fill(row, tables[index], ends[index, 2], level, score if unit > 0 else -score)
         # The asset has mean 1 and is positive, which bounds a time value, but for the change of measure.
         start = scaled[index, START_VALUE]
@@ -63,14 +63,6 @@ def expected_parts(
         for column in range(len(row)):
             row[column] *= abs(unit)
     return rows
-
-
-@kernel
-def _unit(problem: Floats) -> float:
-    """The weight that brings more of the variance."""
-    early, late = problem[EARLY_WEIGHT], problem[LATE_WEIGHT]
-    unit = early if early**2 * problem[CALL] > late**2 * (problem[DEFAULT] - problem[CALL]) else late
-    return unit if unit else 1.0
 
 
 @kernel
