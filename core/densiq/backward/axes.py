@@ -1,15 +1,16 @@
 """Where a grid's nodes go: over the range of a small pilot simulation, and densest at the start."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from densiq.backward.equation import Equation
 from densiq.base.arrays import Floats
 from densiq.expansion.tape import Evaluator
 from densiq.models.diffusion import Diffusion, Floor
-from densiq.models.formula import EPSILON, TIME, Derivative, symbol
+from densiq.models.formula import EPSILON, ONE, TIME, Derivative, exp, substitute, symbol
 from densiq.simulation import structure
 from densiq.simulation.paths import Simulation
 
@@ -23,6 +24,8 @@ _WALL_REACH = _REACH + _REACH_PER_LEVEL * (MOST_LEVELS + 2)
 _LEAST_SPREAD = 1e-6
 # Keeps squares of the states finite.
 _WIDEST_LOG = 100.0
+# Travelling nodes make the coefficients change with time, so they must shrink the spread by this factor.
+_FRAME_GAIN = 1.5
 _INTERPOLATION_NODES = 5
 
 Scale = Literal["linear", "root", "log"]
@@ -43,6 +46,7 @@ class Axis:
     floor: float
     wall: bool
     absorbing: bool
+    speed: float  # at which the nodes travel, in x or log x
 
     def nodes(self, spacing: float, level: int) -> Floats:
         """Each level halves the `spacing` of u."""
@@ -52,11 +56,11 @@ class Axis:
             low = math.asinh(((0.0 if self.scale == "root" else self.floor) - self.centre) / self.spread)
         else:
             low = step * math.floor(low / step)
-        places = self.centre + self.spread * np.sinh(
+        places: Floats = self.centre + self.spread * np.sinh(
             low + step * np.arange(math.ceil((high - low) / step) + 1)
         )
         if self.scale == "log":
-            return np.exp(places[np.abs(places - self.centre) < _WIDEST_LOG])
+            return np.asarray(np.exp(places[np.abs(places - self.centre) < _WIDEST_LOG]))
         nodes = self.floor + places**2 if self.scale == "root" else places
         if self.wall:
             nodes[0] = self.floor
@@ -80,7 +84,14 @@ def choose_axes(diffusion: Diffusion, expiry: float) -> list[Axis]:
     } | structure.inferred_floors(diffusion)
     edges = structure.edges(diffusion, {name: floor.level for name, floor in floors.items()})
     return [
-        _axis(diffusion, name, paths[:, index].reshape(_PILOT_DATES, -1), floors.get(name), edges.get(name))
+        _axis(
+            diffusion,
+            expiry,
+            name,
+            paths[:, index].reshape(_PILOT_DATES, -1),
+            floors.get(name),
+            edges.get(name),
+        )
         for index, name in enumerate(diffusion.state)
     ]
 
@@ -96,7 +107,12 @@ def _pilot_steps(diffusion: Diffusion, expiry: float) -> int:
 
 
 def _axis(
-    diffusion: Diffusion, name: str, paths: Floats, floor: Floor | None, edge: structure.Edge | None
+    diffusion: Diffusion,
+    expiry: float,
+    name: str,
+    paths: Floats,
+    floor: Floor | None,
+    edge: structure.Edge | None,
 ) -> Axis:
     start, level = float(diffusion.state[name]), floor.level if floor else -math.inf
     scale: Scale = "linear"
@@ -107,9 +123,8 @@ def _axis(
         least = _LEAST_SPREAD * (centre or 1.0)
     elif not floor and ratios and None not in ratios and min(start, paths.min()) > 0:
         scale, centre, paths, least = "log", math.log(start), np.log(paths), _LEAST_SPREAD
-    moves = paths - centre
-    # A mean distance, unlike a deviation, is not led by one far path.
-    spread = max(float(np.abs(moves).mean(axis=1).max()), least)
+    moves, speed = (paths - centre, 0.0) if floor else _in_best_frame(paths - centre, expiry)
+    spread = max(_spread(moves), least)
     below, above = max(-float(moves.min()), spread), max(float(moves.max()), spread)
     stops = bool(floor and edge and (floor.absorbing or edge.calm))
     if floor and not stops:
@@ -126,6 +141,49 @@ def _axis(
         floor=level,
         wall=wall,
         absorbing=absorbing,
+        speed=speed,
+    )
+
+
+def _spread(moves: Floats) -> float:
+    """A mean distance, which unlike a deviation is not led by one far path."""
+    return float(np.abs(moves).mean(axis=1).max())
+
+
+def _in_best_frame(moves: Floats, expiry: float) -> tuple[Floats, float]:
+    """A state that drifts further than it spreads, such as a running average, takes its nodes along."""
+    travel = float(moves[-1].mean())
+    relative = moves - travel * np.linspace(0, 1, len(moves) + 1)[1:, None]
+    return (relative, travel / expiry) if _FRAME_GAIN * _spread(relative) < _spread(moves) else (moves, 0.0)
+
+
+def in_frame(equation: Equation, axes: list[Axis]) -> Equation:
+    """The same equation in y, where x = y + speed t, or x = y exp(speed t) on a log scale."""
+    diffusion = equation.diffusion
+    moving = {symbol(name): axis for name, axis in zip(diffusion.state, axes, strict=True) if axis.speed}
+    originals = {
+        state: state * exp(axis.speed * TIME) if axis.scale == "log" else state + axis.speed * TIME
+        for state, axis in moving.items()
+    }
+    drift, volatility, assets = {}, {}, dict(equation.assets)
+    for name, axis in zip(diffusion.state, axes, strict=True):
+        growing = axis.scale == "log" and axis.speed
+        shrink = exp(-axis.speed * TIME) if growing else ONE
+        own, *loadings = (
+            shrink * substitute(each, originals) for each in structure.coefficients(diffusion, name)
+        )
+        drift[name] = own - axis.speed * (symbol(name) if growing else ONE)
+        volatility[name] = dict(zip(diffusion.volatility.get(name, {}), loadings, strict=True))
+        if name in assets:
+            assets[name] = shrink * substitute(assets[name], originals)
+    # The order of the volatilities fixes the order of the noises.
+    volatility = {name: volatility[name] for name in diffusion.volatility}
+    return replace(
+        equation,
+        diffusion=replace(diffusion, drift=drift, volatility=volatility),
+        terminal=substitute(equation.terminal, originals),
+        driver=substitute(equation.driver, originals),
+        assets=assets,
     )
 
 

@@ -2,16 +2,13 @@
 
 from dataclasses import dataclass
 
-from densiq.backward.equation import VALUE, exposure
+from densiq.backward.equation import HOLDING, VALUE
 from densiq.base import checks
 from densiq.base.errors import InputError
 from densiq.models.diffusion import Diffusion
-from densiq.models.formula import Formula, as_formula, dot, maximum, symbol
+from densiq.models.formula import Formula, as_formula, maximum, symbol
 from densiq.models.named.model import Market
 from densiq.models.parser import parse
-
-# Added to a variance that divides, so that an asset with no volatility left is not held.
-_LEAST_VARIANCE = 1e-100
 
 
 def model_names(diffusion: Diffusion) -> dict[str, Formula]:
@@ -56,16 +53,7 @@ class DifferentialRates:
         checks.finite("borrowing_rate", self.borrowing_rate)
         if self.borrowing_rate < rate:
             raise InputError("borrowing_rate", f"must be at least rate, {rate}, got {self.borrowing_rate}")
-        held = dot((asset, _delta(market.diffusion, asset.name)) for asset in market.assets)
-        return (self.borrowing_rate - rate) * maximum(held - VALUE, 0) - self.excess_return * held
-
-
-def _delta(diffusion: Diffusion, name: str) -> Formula:
-    """dV/dS, from the Z of a noise that moves this asset alone."""
-    shared = {noise for other, row in diffusion.volatility.items() if other != name for noise in row}
-    for noise, value in diffusion.volatility.get(name, {}).items():
-        if noise not in shared:
-            loading = as_formula(value)
-            return exposure(noise) * (loading / (loading * loading + _LEAST_VARIANCE))
-    rule = f"needs each asset to have a noise that moves no other state, but {name or 'one'} has none"
-    raise InputError("type", f"{rule}; link the noises by correlations, or write the driver out")
+        for asset in market.assets:
+            if asset.name not in market.diffusion.state:
+                raise InputError("type", f"needs the model's assets to be states, got {asset!r}")
+        return (self.borrowing_rate - rate) * maximum(HOLDING - VALUE, 0) - self.excess_return * HOLDING

@@ -5,17 +5,21 @@ dV = (rate V - e driver(t, X, V, Z)) dt + sum over noises W of Z_W dW,    V(expi
 The perturbation series is V = V0 + e V1 + e^2 V2 + ... at e = 1 (Fujii and Takahashi, 2012).
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError, Notice
 from densiq.models.diffusion import Diffusion
-from densiq.models.formula import ZERO, Formula, substitute, symbol
+from densiq.models.formula import ZERO, Formula, as_formula, substitute, symbol
 
 VALUE = symbol("V")
-MOST_YEARS = 200.0
+# The money in the hedge, the sum over assets of S dV/dS, is read as the Z of an imaginary noise that moves
+# every asset with this volatility. Unlike a real Z, it survives where the model's volatility vanishes.
+_HEDGE, _HEDGE_VOLATILITY = "the hedge", 0.2
+_MOST_YEARS = 200.0
 # Of rate times expiry. Past it a discount factor leaves no digits for anything else.
 _MOST_DISCOUNTING = 50.0
 
@@ -23,6 +27,9 @@ _MOST_DISCOUNTING = 50.0
 def exposure(noise: str) -> Formula:
     """Z for one noise: the sum over states X of dV/dX times X's loading on that noise."""
     return symbol(f"Z_{noise}")
+
+
+HOLDING = exposure(_HEDGE) * (1 / _HEDGE_VOLATILITY)
 
 
 def unknowns(diffusion: Diffusion) -> list[Formula]:
@@ -39,18 +46,38 @@ class Equation:
     terminal: Formula
     driver: Formula
     rate: float = 0.0
+    assets: Mapping[str, Formula] = field(
+        default_factory=dict
+    )  # `HOLDING` sums each formula times dV/d(its state)
 
     def __post_init__(self) -> None:
         checks.positive("expiry", self.expiry)
-        checks.between("expiry", self.expiry, 1e-9, MOST_YEARS)
+        checks.between("expiry", self.expiry, 1e-9, _MOST_YEARS)
         checks.between("rate", self.rate, -_MOST_DISCOUNTING / self.expiry, _MOST_DISCOUNTING / self.expiry)
-        reserved = unknowns(self.diffusion)
+        reserved = [*unknowns(self.diffusion), exposure(_HEDGE)]
         for group, names in (("state", self.diffusion.state), ("parameters", self.diffusion.parameters)):
             for each in reserved:
                 if each.name in names:
                     raise InputError(group, f"must leave the name {each.name} to the driver; rename it")
         self.diffusion.check_formula("terminal", self.terminal)
         self.diffusion.check_formula("driver", substitute(self.driver, dict.fromkeys(reserved, ZERO)))
+
+    @property
+    def noises(self) -> dict[str, int]:
+        """The diffusion's noises, then the hedge's."""
+        noises = self.diffusion.noises
+        return noises | {_HEDGE: len(noises)}
+
+    @property
+    def loadings(self) -> list[tuple[int, int, Formula]]:
+        """Each volatility, after the index of its state and of its noise."""
+        noises, found = self.noises, []
+        for state, name in enumerate(self.diffusion.state):
+            row = dict(self.diffusion.volatility.get(name, {}))
+            if name in self.assets:
+                row[_HEDGE] = _HEDGE_VOLATILITY * self.assets[name]
+            found += [(state, noises[noise], as_formula(formula)) for noise, formula in row.items()]
+        return found
 
 
 class Series(NamedTuple):

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from densiq.backward.equation import Equation
 from densiq.base.arrays import Floats
 from densiq.models.diffusion import Diffusion
-from densiq.models.formula import EPSILON, TIME, Formula, Operation, as_formula, parts, symbol
+from densiq.models.formula import EPSILON, TIME, Formula, Operation, parts, symbol
 from densiq.models.piecewise import value_after
 
 _FUNCTIONS: dict[Operation, Callable[..., Any]] = {
@@ -39,16 +40,11 @@ def evaluate(
 
 
 def loadings(
-    diffusion: Diffusion, time: float, states: Floats, floors: Floats
+    equation: Equation, time: float, states: Floats, floors: Floats
 ) -> list[tuple[int, int, Floats]]:
-    """Each volatility that the diffusion names, after its state and noise. It is 0 on a floor."""
-    noises = diffusion.noises
-    entries = [
-        (state, noises[noise], as_formula(formula))
-        for state, name in enumerate(diffusion.state)
-        for noise, formula in diffusion.volatility.get(name, {}).items()
-    ]
-    values = evaluate([formula for _, _, formula in entries], diffusion, time, states, {})
+    """The values of `equation.loadings`, which are 0 on a floor."""
+    entries = equation.loadings
+    values = evaluate([formula for _, _, formula in entries], equation.diffusion, time, states, {})
     return [
         (state, noise, np.where(states[state] > floors[state], value, 0.0))
         for (state, noise, _), value in zip(entries, values, strict=True)

@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 
 from densiq.backward import marching
-from densiq.backward.axes import MOST_LEVELS, Axis, choose_axes, differences, interpolation
+from densiq.backward.axes import MOST_LEVELS, Axis, choose_axes, differences, in_frame, interpolation
 from densiq.backward.equation import Equation, Series
 from densiq.backward.evaluation import loadings
 from densiq.backward.sources import Program, write_program
@@ -54,10 +54,10 @@ class GridSolver:
         if states > MOST_STATES:
             rule = f"must be particles for a model of more than {MOST_STATES} states, got grid for {states}"
             raise InputError("method.type", rule)
-        self._equation, self._states = equation, states
+        self._axes = choose_axes(equation.diffusion, equation.expiry)
+        self._equation, self._states = in_frame(equation, self._axes), states
         self._tolerance = method.tolerance or _TOLERANCE[states]
         self._budget = _MOST_WORK if method.tolerance else _USUAL_WORK[states]
-        self._axes = choose_axes(equation.diffusion, equation.expiry)
         self.method = replace(method, tolerance=self._tolerance)
 
     def series(self, order: int) -> Series:
@@ -147,10 +147,10 @@ class GridSolver:
         for line, start in zip(nodes[::-1], starts[::-1], strict=True):
             table = table @ interpolation(line, float(start))
         floors = np.array([axis.floor if axis.absorbing else -np.inf for axis in self._axes])
-        volatility = np.zeros((self._states, len(diffusion.noises)))
-        for state, noise, value in loadings(diffusion, 0.0, starts[:, None], floors):
+        volatility = np.zeros((self._states, len(diffusion.noises) + 1))
+        for state, noise, value in loadings(self._equation, 0.0, starts[:, None], floors):
             volatility[state, noise] = value[0]
-        return np.column_stack([table[:, 0], table[:, 1 : 1 + self._states] @ volatility])
+        return np.column_stack([table[:, 0], table[:, 1 : 1 + self._states] @ volatility[:, :-1]])
 
 
 def _extrapolate(tables: list[Floats]) -> tuple[Floats, Floats]:
@@ -166,14 +166,14 @@ def _extrapolate(tables: list[Floats]) -> tuple[Floats, Floats]:
 
 
 def _check_finite(table: Floats, *, direct: bool) -> None:
-    finite = np.isfinite(table).all(axis=1)
+    finite = np.asarray(np.isfinite(table).all(axis=1))
     if not finite.all():
         advice = "keep the argument of each root and logarithm positive, as in log(max(S, 1e-9))"
         if direct:
             raise InputError("direct", "must be false here, as the nonlinear solution did not stay finite")
         if finite[0]:
-            rule = f"must be finite, with its derivatives, wherever the state can go, but order {finite.argmin()}"
-            raise InputError("driver", f"{rule} was not; {advice}")
+            rule = "must be finite, with its derivatives, wherever the state can go"
+            raise InputError("driver", f"{rule}, but order {finite.argmin()} was not; {advice}")
         rule = "and the model's formulas must be finite wherever the state can go, but were not"
         raise InputError("terminal", f"{rule}; {advice}")
 

@@ -25,7 +25,7 @@ _NARROWEST = 1e-60
 
 
 class Stencils(NamedTuple):
-    """Weights of the first and second derivative, indexed by axis, neighbour (below, self, above) and node."""
+    """Weights of two derivatives, indexed by axis, neighbour (below, self, above) and node."""
 
     first: Floats
     second: Floats
@@ -190,7 +190,7 @@ def _run(program: Program, section: int, stencils: Stencils, registers: Floats) 
 
 @kernel
 def _ramp(stencils: Stencils, argument: Floats, sweep: Floats, registers: Floats, first: int) -> None:
-    """max(a, 0) and its derivatives, averaged over a cubic B-spline whose knots are a cell's change of a apart.
+    """max(a, 0) and its derivatives, averaged over a cubic B-spline with knots one cell apart.
 
     Wherever the kink falls between nodes, the error is then the same multiple of the cell's square, and
     extrapolation removes it.

@@ -11,7 +11,7 @@ shock apart and then share their noises.
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -31,14 +31,19 @@ _RUNS = 16
 # Student's t for 15 degrees of freedom is within this 98% of the time.
 _STANDARD_ERRORS = 2.6
 # Shocks that separate particles, in deviations of a noise over the time left: today, and at an interaction.
-_FIRST_SHOCK, _LATER_SHOCK = 0.02, 0.1
+_FIRST_SHOCK, _LATER_SHOCK = 0.04, 0.1
 # The driver's slopes are differences over this share of V1's size, which gives a delta a finite width.
 _BANDWIDTH = 0.15
 # Order 0 needs no clouds, so it can afford this many times the particles.
 _LINEAR_TILES = 32
 # In instructions on one particle: about a minute.
 _MOST_WORK = 6e10
+# What Python adds for each path, in the same unit.
+_FAMILY_WORK = 5e4
+_ROUNDING = 1e-9
 _MOST_CLOUD, _MOST_STEPS = 4096, 1024
+# Tiles to a compiled call, and the most normal draws that may be held at once.
+_GROUP, _MOST_DRAWS = 32, 1e7
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -52,14 +57,14 @@ class Particles:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        checks.whole("paths", self.paths, _RUNS * LANES, limits.MOST_PATHS)
+        checks.whole("paths", self.paths, 2 * _RUNS * LANES, limits.MOST_PATHS)
         checks.whole("cloud", self.cloud, 2 * LANES, _MOST_CLOUD)
         checks.whole("steps", self.steps, 2, _MOST_STEPS)
         checks.whole("seed", self.seed, 0, limits.LARGEST_SEED)
 
 
 def particle_series(equation: Equation, method: Particles, order: int) -> Series:
-    """Each run is repeated on the same noises with half the steps and cloud, to remove and size their bias."""
+    """Each run is repeated on the same noises with every bias doubled, which removes and sizes them."""
     if order > MOST_ORDER:
         raise InputError("order", f"must be at most {MOST_ORDER} for particles, got {order}")
     scheme = euler.euler_scheme(equation.diffusion, [equation.terminal])
@@ -74,13 +79,13 @@ def particle_series(equation: Equation, method: Particles, order: int) -> Series
             rule = "must be finite on every path, but was not; keep the argument of each root and logarithm"
             raise InputError(field, f"{rule} positive, or take more steps")
     standard_errors = samples.std(axis=0, ddof=1) / math.sqrt(_RUNS)
-    bias = np.abs((fine - coarse).mean(axis=0)) + _FIRST_SHOCK**2 * np.abs(samples.mean(axis=0))
+    bias = np.abs((fine - coarse).mean(axis=0)) + _ROUNDING * np.abs(samples.mean(axis=0))
     return Series(samples.mean(axis=0), _STANDARD_ERRORS * standard_errors + bias, standard_errors)
 
 
 def _used_noises(equation: Equation) -> dict[str, int]:
     names = names_in(equation.driver)
-    return {noise: row for noise, row in equation.diffusion.noises.items() if exposure(noise).name in names}
+    return {noise: row for noise, row in equation.noises.items() if exposure(noise).name in names}
 
 
 def _check_cost(equation: Equation, scheme: euler.Scheme, method: Particles, order: int) -> None:
@@ -88,12 +93,26 @@ def _check_cost(equation: Equation, scheme: euler.Scheme, method: Particles, ord
     interactions = (0, 1, 3 if used else 2)[order]
     particles = 2 * method.paths * (_LINEAR_TILES + interactions * (1 + 2 * used) * method.cloud)
     steps = method.steps + 2 * len(equation.diffusion.breaks)
-    work = particles * steps * (len(scheme.step.code) + 4 * states)
+    work = particles * steps * (len(scheme.step.code) + 4 * states) + method.paths * _FAMILY_WORK
+    if steps * len(equation.noises) * PAIRS * max(_GROUP, method.cloud / LANES) > _MOST_DRAWS:
+        raise InputError("method.steps", f"must be fewer for this many noises and breaks, got {method.steps}")
     if work > _MOST_WORK:
         rule = f"must take about a minute at most, but would take {work / _MOST_WORK:.2g} times that"
         raise InputError(
             "method.paths", f"{rule}; use fewer paths, steps or cloud particles, or a lower order"
         )
+
+
+class _Legs(NamedTuple):
+    """The steps between two times, and for each leg the draws of one tile."""
+
+    clock: Floats
+    shocks: Floats
+    bridges: Floats
+
+
+def _tiled(states: Floats) -> Floats:
+    return states.reshape(len(states), -1, LANES).swapaxes(0, 1).copy()
 
 
 class _Run:
@@ -108,10 +127,15 @@ class _Run:
         self._mixing = euler.root(self._diffusion.correlation_matrix)
         self._used = _used_noises(equation)
         self._floors = scheme.step.floors
+        # A coarse run has half the steps and cloud. The bias of a difference goes with its width's square.
+        self._widening = math.sqrt(coarseness)
 
     def terms(self, order: int) -> Floats:
-        count = math.ceil(self._method.paths / (_RUNS * LANES))
-        firsts, seconds = self._strata((2, count))
+        count = 2 * math.ceil(self._method.paths / (2 * _RUNS * LANES))
+        # The times come in mirrored pairs, which integrate a linear trend exactly.
+        shares = self._strata((2, count // 2)) / 2
+        shares[1] = np.where(self._generator.random(count // 2) < 0.5, shares[1], 1 - shares[1])
+        firsts, seconds = np.hstack([shares, 1 - shares])
         table = np.zeros((MOST_ORDER + 1, 1 + len(self._diffusion.noises)))
         for first, second in zip(firsts, seconds, strict=True):
             table += self._family(order, float(first), float(second))
@@ -121,11 +145,11 @@ class _Run:
         """Twins start either side of today's state along random signs of the noises, which gives every Z."""
         noises = len(self._diffusion.noises)
         signs = self._generator.choice([-1.0, 1.0], (noises, LANES))
-        shock = _FIRST_SHOCK * math.sqrt(self._expiry / max(noises, 1))
+        shock = _FIRST_SHOCK * self._widening * math.sqrt(self._expiry / max(noises, 1))
         start = np.repeat(np.array(list(self._diffusion.state.values()), float)[:, None], LANES, axis=1)
-        twins = self._twins(0.0, start, shock * signs)
+        twins = self._twins(0.0, start, np.vstack([shock * signs, np.zeros(LANES)]))
         samples = np.zeros((MOST_ORDER + 1, 2 * LANES))
-        samples[0] = self._linear_value(0.0, twins, self._cloud(0.0, _LINEAR_TILES))
+        samples[0] = self._first_term(twins)
         if order:
             time = first * self._expiry
             states = self._move(twins, 0.0, time)
@@ -137,15 +161,25 @@ class _Run:
         up, down = np.split(samples, 2, axis=1)
         return np.column_stack([samples.mean(axis=1), (up - down) @ signs.T / (2 * shock * LANES)])
 
+    def _first_term(self, twins: Floats) -> Floats:
+        clock, shocks, bridges = self._legs(0.0, self._expiry, _LINEAR_TILES)
+        tiles = np.repeat(_tiled(twins), _LINEAR_TILES, axis=0)
+        stepping.advance(self._scheme.step, tiles, clock, np.vstack([shocks] * 2), np.vstack([bridges] * 2))
+        return np.ravel(self._payoffs(0.0, tiles).reshape(2, _LINEAR_TILES, LANES).mean(axis=1))
+
+    def _payoffs(self, time: float, tiles: Floats) -> Floats:
+        payoffs = stepping.observe(self._scheme.observe, tiles, self._scheme.moment(self._expiry))
+        return np.asarray(payoffs[0] * math.exp(-self._equation.rate * (self._expiry - time)))
+
     def _response(
         self, time: float, share: float, states: Floats, unknowns: Floats, drivers: Floats
     ) -> Floats:
         """dg/dV V1 + dg/dZ Z1, from children that interact a `share` of the way from `time` to expiry."""
         left = self._expiry - time
         slopes = self._slopes(time, states, unknowns, left * float(np.sqrt(np.mean(drivers**2))))
-        size, shock = np.linalg.norm(slopes[1:], axis=0), _LATER_SHOCK * math.sqrt(left)
+        size, shock = np.linalg.norm(slopes[1:], axis=0), _LATER_SHOCK * self._widening * math.sqrt(left)
         if self._used:
-            directions = np.zeros((len(self._diffusion.noises), len(size)))
+            directions = np.zeros((len(self._equation.noises), len(size)))
             directions[list(self._used.values())] = slopes[1:] / np.where(size > 0, size, 1.0)
             states = self._twins(time, states, shock * directions)
         later = time + share * left
@@ -155,8 +189,7 @@ class _Run:
         return np.asarray(slopes[0] * values.mean(axis=0) + size * (values[0] - values[-1]) / (2 * shock))
 
     def _slopes(self, time: float, states: Floats, unknowns: Floats, scale: float) -> Floats:
-        # A bias in the width's square doubles with this factor, as the other biases do on a coarse run.
-        width = _BANDWIDTH * math.sqrt(self._coarseness) * scale + 1e-9 * (np.abs(unknowns).mean() or 1.0)
+        width = _BANDWIDTH * self._widening * scale + _ROUNDING * (np.abs(unknowns).mean() or 1.0)
         slopes = np.empty_like(unknowns)
         for row in range(len(unknowns)):
             bump = np.zeros((len(unknowns), 1))
@@ -171,42 +204,40 @@ class _Run:
 
     def _unknowns(self, time: float, states: Floats) -> Floats:
         """V0, then the Z0 that the driver uses."""
-        cloud = self._cloud(time, 2 * math.ceil(self._method.cloud / (2 * LANES)))
-        cloud = cloud[: len(cloud) // self._coarseness]
+        cloud = self._legs(time, self._expiry, 2 * math.ceil(self._method.cloud / (2 * LANES)))
+        cloud = cloud._replace(shocks=cloud.shocks[:: self._coarseness])
         found, shock = (
             [self._linear_value(time, states, cloud)],
-            _LATER_SHOCK * math.sqrt(self._expiry - time),
+            _LATER_SHOCK * self._widening * math.sqrt(self._expiry - time),
         )
         for row in self._used.values():
-            direction = shock * (np.arange(len(self._diffusion.noises)) == row)[:, None]
+            direction = shock * (np.arange(len(self._equation.noises)) == row)[:, None]
             up, down = np.split(self._linear_value(time, self._twins(time, states, direction), cloud), 2)
             found.append((up - down) / (2 * shock))
         return np.array(found)
 
-    def _linear_value(self, time: float, states: Floats, cloud: list[tuple[Floats, ...]]) -> Floats:
-        total, moment = np.zeros(states.shape[1]), self._scheme.moment(self._expiry)
-        for leg in cloud:
+    def _linear_value(self, time: float, states: Floats, cloud: _Legs) -> Floats:
+        total = np.zeros(states.shape[1])
+        for leg in range(len(cloud.shocks)):
             tiles = np.repeat(states.T[:, :, None], LANES, axis=2)
-            self._advance(tiles, leg)
-            total += stepping.observe(self._scheme.observe, tiles, moment)[0].mean(axis=1)
-        return total * math.exp(-self._equation.rate * (self._expiry - time)) / len(cloud)
+            self._advance(tiles, cloud, leg)
+            total += self._payoffs(time, tiles).mean(axis=1)
+        return total / len(cloud.shocks)
 
     def _move(self, states: Floats, start: float, end: float) -> Floats:
-        tiles = np.ascontiguousarray(states.reshape(len(states), -1, LANES).swapaxes(0, 1))
-        self._advance(tiles, self._legs(start, end, 1)[0])
+        tiles = _tiled(states)
+        self._advance(tiles, self._legs(start, end, 1), 0)
         return tiles.swapaxes(0, 1).reshape(states.shape)
 
-    def _advance(self, tiles: Floats, leg: tuple[Floats, ...]) -> None:
-        clock, *draws = leg
-        shocks, bridges = (np.repeat(each[None], min(len(tiles), LANES), axis=0) for each in draws)
-        for first in range(0, len(tiles), LANES):
-            stepping.advance(self._scheme.step, tiles[first : first + LANES], clock, shocks, bridges)
+    def _advance(self, tiles: Floats, legs: _Legs, leg: int) -> None:
+        """Take every tile along the same leg."""
+        group = min(len(tiles), _GROUP)
+        shocks, bridges = (np.repeat(each[leg : leg + 1], group, axis=0) for each in legs[1:])
+        for first in range(0, len(tiles), group):
+            stepping.advance(self._scheme.step, tiles[first : first + group], legs.clock, shocks, bridges)
 
-    def _cloud(self, time: float, tiles: int) -> list[tuple[Floats, ...]]:
-        return self._legs(time, self._expiry, tiles)
-
-    def _legs(self, start: float, end: float, count: int) -> list[tuple[Floats, ...]]:
-        """The clock, shocks and bridge draws of each tile. Every noise's total is stratified."""
+    def _legs(self, start: float, end: float, count: int) -> _Legs:
+        """Each noise's total is stratified, and a Brownian bridge fills in the steps."""
         breaks = self._diffusion.breaks
         even = np.linspace(start, end, math.ceil(self._method.steps / 2) + 1)
         knots = np.sort(np.append(even, breaks[(start < breaks) & (breaks < end)]))
@@ -220,7 +251,7 @@ class _Run:
             (count, len(lengths), len(self._scheme.step.bridged), PAIRS)
         )
         clock = self._scheme.clock(times[:: self._coarseness])
-        return [(clock, *draws) for draws in zip(self._mixing @ shocks, bridges, strict=True)]
+        return _Legs(clock, self._mixing @ shocks, bridges)
 
     def _strata(self, shape: tuple[int, ...]) -> Floats:
         """Uniform numbers, with one in each of the equal cells of (0, 1) along the last axis."""
@@ -230,7 +261,7 @@ class _Run:
     def _twins(self, time: float, states: Floats, shocks: Floats) -> Floats:
         """The particles after the noises jump by `shocks`, followed by those after the opposite jump."""
         moves = np.zeros_like(states)
-        for state, noise, loading in loadings(self._diffusion, time, self._seen(states), self._floors):
+        for state, noise, loading in loadings(self._equation, time, self._seen(states), self._floors):
             moves[state] += loading * shocks[noise]
         return np.concatenate([states + moves, states - moves], axis=1)
 

@@ -79,7 +79,12 @@ def solve_backward(
     formula = _read_driver(driver, market, rate)
     try:
         equation = Equation(
-            diffusion=market.diffusion, expiry=expiry, terminal=payoff, driver=formula, rate=rate
+            diffusion=market.diffusion,
+            expiry=expiry,
+            terminal=payoff,
+            driver=formula,
+            rate=rate,
+            assets={asset.name: asset for asset in market.assets},
         )
         return solve_equation(equation, order=order, method=method, direct=direct)
     except InputError as error:
@@ -136,7 +141,7 @@ class _Tail(NamedTuple):
 
 
 def _tail(series: Series) -> _Tail:
-    """The size of the terms left out. One term can vanish by chance, so the trend of the others counts too."""
+    """The size of the terms left out. The next can vanish by chance, so the trend counts too."""
     sizes, errors = np.abs(series.terms[:, 0]), series.errors[:, 0]
     last = float(sizes[-1] + errors[-1])
     trend = last * min(last / float(sizes[-2]), 1.0) if len(sizes) > 2 and sizes[-2] else 0.0
@@ -154,8 +159,8 @@ def _report(equation: Equation, series: Series, method: Grid | Particles) -> Bac
     warnings = series.warnings
     if tail.slow:
         detail = (
-            "The terms are not shrinking quickly, so truncation_error is only a rough guide. Move the driver's "
-            "linear part into rate and the drifts, raise the order, or ask for the direct solution."
+            "The terms are not shrinking quickly, so truncation_error is only a rough guide. Move the "
+            "driver's linear part into rate and the drifts, or ask for the direct solution."
         )
         warnings += (Notice("slow_series", detail),)
     return BackwardValue(

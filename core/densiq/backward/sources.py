@@ -41,7 +41,7 @@ Coefficients = list[Formula]
 
 
 class Program(NamedTuple):
-    """Registers: the time, the step, each field's value and slopes, then `given_symbols`.
+    """Registers: the time, the step, each field's value and slopes, then `_given_symbols`.
 
     `sections` cuts `code` into what holds between two breaks, the terminal value, the generator, and each
     field's source. `generator` has the registers of each axis's drift and variance, then the covariance.
@@ -60,7 +60,7 @@ def alive(name: str) -> Formula:
     return symbol(f"{name} is alive")
 
 
-def given_symbols(equation: Equation) -> list[Formula]:
+def _given_symbols(equation: Equation) -> list[Formula]:
     dynamics = equation.diffusion.dynamics
     return [*dynamics.states, *map(alive, equation.diffusion.state), *dynamics.parameters, EPSILON]
 
@@ -80,7 +80,7 @@ def write_program(equation: Equation, fields: int, *, direct: bool = False) -> P
     generator = _generator(equation, states)
     changing = [TIME, _STEP, *(slot for row in slots for slot in row)]
     ramps = [each for kink in taylor.kinks for each in kink.ramps]
-    recorder = Recorder([*changing, *given_symbols(equation), *ramps])
+    recorder = Recorder([*changing, *_given_symbols(equation), *ramps])
     stages = [[terminal], generator, *([source] for source in sources)]
     steady = _steady([each for stage in stages for each in stage], {*changing, *ramps}, taylor.kinks)
     return _record(recorder, [steady, *stages], taylor.kinks)
@@ -131,8 +131,8 @@ class _Taylor:
         available = RAMP_DERIVATIVES - derivative
         if self._length > available and argument[1] is not ZERO:
             kind = "step" if derivative else "kink"
-            rule = f"must be at most {available - 1} for a driver with a {kind} in V or Z, got {self._length - 1}"
-            raise InputError("order", rule)
+            rule = f"must be at most {available - 1} for a driver with a {kind} in V or Z"
+            raise InputError("order", f"{rule}, got {self._length - 1}")
         ramps = [symbol(f"ramp {len(self.kinks)} {each}") for each in range(RAMP_DERIVATIVES)]
         self.kinks.append(_Kink(argument[0], Derivative(TIME)(argument[0]) * _STEP, ramps))
         return _compose(ramps[derivative:], argument)
@@ -174,12 +174,11 @@ def _power(base: Coefficients, exponent: Coefficients) -> Coefficients:
 
 
 def _unknowns(equation: Equation, slots: list[list[Formula]]) -> dict[Formula, Coefficients]:
-    diffusion, found = equation.diffusion, {VALUE: [row[0] for row in slots]}
-    for noise in diffusion.noises:
-        loadings = [
-            alive(name) * diffusion.volatility.get(name, {}).get(noise, 0.0) for name in diffusion.state
-        ]
-        found[exposure(noise)] = [dot(zip(loadings, row[1:], strict=False)) for row in slots]
+    names, found = list(equation.diffusion.state), {VALUE: [row[0] for row in slots]}
+    entries = equation.loadings
+    for noise, index in equation.noises.items():
+        moved = [(axis, alive(names[axis]) * loading) for axis, each, loading in entries if each == index]
+        found[exposure(noise)] = [dot((loading, row[1 + axis]) for axis, loading in moved) for row in slots]
     return found
 
 
