@@ -117,11 +117,19 @@ class HazardCurve:
         `breaks` increase from zero and hold every time at which f jumps or kinks; f may behave like
         sqrt(t) at zero. With a `survivor`, defaults count only while that independent name is alive.
         """
+        return _panels(*self._pieces(breaks, survivor))
+
+    def survival_rule(self, breaks: Floats, survivor: "HazardCurve | None") -> tuple[Floats, Floats]:
+        """The same for the integral of f over the time that both names are alive."""
+        edges, hazards, decays = self._pieces(breaks, survivor)
+        return _panels(edges, np.ones_like(hazards), decays)
+
+    def _pieces(self, breaks: Floats, survivor: "HazardCurve | None") -> tuple[Floats, Floats, Floats]:
         pillars = self.times if survivor is None else np.concatenate((self.times, survivor.times))
         edges = np.union1d(breaks, pillars[pillars < breaks[-1]])
         hazards = self._rates_before(edges[1:])
         decays = hazards if survivor is None else hazards + survivor._rates_before(edges[1:])
-        return _panels(edges, hazards, decays)
+        return edges, hazards, decays
 
     def _rates_before(self, times: Floats) -> Floats:
         return self.hazard_rates[self.times[:-1].searchsorted(times)]

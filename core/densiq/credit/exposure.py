@@ -43,11 +43,15 @@ _PROFILE_SPACING = 0.25
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class Exposure:
-    """Expected positive and negative exposures, discounted to today. Both are positive amounts."""
+    """Expected positive and negative exposures, discounted to today. Both are positive amounts.
+
+    `potential` is a quantile of the positive exposure, in the money of its own time.
+    """
 
     times: Floats
     expected_positive: Floats
     expected_negative: Floats
+    potential: Floats | None = None
 
 
 class SwapExposure:
@@ -66,12 +70,20 @@ class SwapExposure:
             self._horizons[row, -len(vols) :], self._vols[row, -len(vols) :] = horizons, vols
 
     def at(self, times: Floats) -> Exposure:
+        positive, negative, _ = self._values(times)
+        return Exposure(times=times, expected_positive=positive, expected_negative=negative)
+
+    def integrals(self, times: Floats, weights: Floats, vol_error: float) -> tuple[float, float, float]:
+        """Of the positive exposure, the negative one, and the error of each from a relative one in vol."""
+        positive, negative, slope = (float(weights @ values) for values in self._values(times))
+        return positive, negative, vol_error * slope
+
+    def _values(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         strike = float(self._swap.fixed_rate)
-        payer, receiver = _swaptions(
+        payer, receiver, slope = _swaptions(
             times, self.breaks, self._forwards, self._sizes, strike, self._horizons, self._vols
         )
-        positive, negative = (payer, receiver) if self._swap.side == "payer" else (receiver, payer)
-        return Exposure(times=times, expected_positive=positive, expected_negative=negative)
+        return (payer, receiver, slope) if self._swap.side == "payer" else (receiver, payer, slope)
 
     def profile(self) -> Exposure:
         """The exposure from today to the swap's end, at every reset and between them."""
@@ -115,9 +127,9 @@ def _swaptions(
     strike: float,
     horizons: Floats,
     vols: Floats,
-) -> tuple[Floats, Floats]:
-    """Payer and receiver swaptions on the next swap to start, at increasing times."""
-    payer, receiver = np.zeros(len(times)), np.zeros(len(times))
+) -> tuple[Floats, Floats, Floats]:
+    """Payer and receiver swaptions on the next swap to start, and vol times vega, at increasing times."""
+    payer, receiver, slope = np.zeros(len(times)), np.zeros(len(times)), np.zeros(len(times))
     row = 0
     for i in range(len(times)):
         while row < len(forwards) and times[i] > breaks[row + 1]:
@@ -127,7 +139,9 @@ def _swaptions(
             time_value = bachelier.time_value(forwards[row], strike, vol, times[i])
             payer[i] = sizes[row] * (time_value + max(forwards[row] - strike, 0.0))
             receiver[i] = sizes[row] * (time_value + max(strike - forwards[row], 0.0))
-    return payer, receiver
+            if time_value > 0:
+                slope[i] = sizes[row] * vol * bachelier.vega(forwards[row], strike, vol, times[i])
+    return payer, receiver, slope
 
 
 @kernel

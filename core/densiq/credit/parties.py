@@ -8,12 +8,14 @@ maturity, and accrues up to default. Protection pays 1 - recovery at default. So
 with discount factors P, survival probabilities Q, accrual periods d_i and default time tau.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from densiq.base import checks
+from densiq.base.arrays import Floats
 from densiq.base.errors import InputError, within
 from densiq.credit.assets import MAX_VOL
 from densiq.credit.curves import (
@@ -57,6 +59,14 @@ class Cds:
         return HazardCurve(times=times, hazard_rates=rates)
 
 
+def par_spreads(curves: Sequence[HazardCurve], *, recovery: float, discount_curve: DiscountCurve) -> Floats:
+    """By curve and pillar, for curves that share their pillars."""
+    times, rates = curves[0].times, curves[0].hazard_rates
+    heads = (HazardCurve(times=times[: end + 1], hazard_rates=rates[: end + 1]) for end in range(len(times)))
+    swaps = [_Swap(head, recovery, discount_curve) for head in heads]
+    return np.array([[swap.par_spread_on(curve) for swap in swaps] for curve in curves])
+
+
 class _Swap:
     """The CDS that matures at a curve's last pillar, as a function of the curve's last hazard rate."""
 
@@ -69,7 +79,9 @@ class _Swap:
 
     def par_spread(self, last_hazard_rate: float) -> float:
         rates = np.append(self.curve.hazard_rates[:-1], last_hazard_rate)
-        curve = HazardCurve(times=self.curve.times, hazard_rates=rates)
+        return self.par_spread_on(HazardCurve(times=self.curve.times, hazard_rates=rates))
+
+    def par_spread_on(self, curve: HazardCurve) -> float:
         times, weights = curve.default_rule(self.breaks)
         defaults = weights * self.discount_curve(times)
         accrued = times - self.dates[self.dates[1:].searchsorted(times)]

@@ -23,6 +23,7 @@ from densiq.credit.trades import Swap, check_end
 from densiq.laws.options import Projection
 from densiq.methods.auto import Auto, Method
 from densiq.models.sabr import Sabr, SabrForward
+from densiq.smiles.prices import Prices
 from densiq.smiles.smile import Smile
 from densiq.smiles.solve import solve
 
@@ -50,6 +51,14 @@ class SwapRate:
         check_end(self.start, self.end)
 
 
+class Smiles(NamedTuple):
+    """The entries, and the choices of those that make none."""
+
+    entries: Sequence[SwapRate]
+    method: Method
+    improve: bool | Projection
+
+
 class Reset(NamedTuple):
     """A co-terminal swap rate as it was used. The process's expiry is the reset."""
 
@@ -57,28 +66,25 @@ class Reset(NamedTuple):
     method: Method
     annuity: float
     interpolated: bool
+    end: float
 
 
 class RateLaw(NamedTuple):
-    """`final_vol` is the vol at the reset (NaN without time value); `scale` is its ratio to the model's."""
+    """`final_vol` is the vol at the reset (NaN without time value); `scale` is its ratio to the model's.
+
+    `prices` are those of the nearest entry, at the strike.
+    """
 
     reset: Reset
     improve: bool
     final_vol: float
     scale: float
+    prices: Prices
 
 
-def rate_laws(
-    swap: Swap,
-    curve: DiscountCurve,
-    swap_rates: Sequence[SwapRate],
-    *,
-    method: Method,
-    improve: bool | Projection,
-    warnings: list[Notice],
-) -> list[RateLaw]:
+def rate_laws(swap: Swap, curve: DiscountCurve, smiles: Smiles, warnings: list[Notice]) -> list[RateLaw]:
     """One law for each of the swap's resets after today. Notices are added to `warnings`."""
-    schedule = _Schedule(swap, curve)
+    schedule, (swap_rates, method, improve) = _Schedule(swap, curve), smiles
     if not schedule.resets:
         detail = (
             "The swap's only coupon is fixed today. Exposure leaves the running coupon out, so it is zero."
@@ -108,7 +114,7 @@ class _Schedule:
     """A swap's resets, and today's par rate and annuity of the swaps that end with it."""
 
     def __init__(self, swap: Swap, curve: DiscountCurve) -> None:
-        self._curve, self._end, self._period = curve, swap.end, (swap.end - swap.start) / swap.periods
+        self._curve, self.end, self._period = curve, swap.end, (swap.end - swap.start) / swap.periods
         dates = dates_back_from(swap.end, start=swap.start, period=self._period)
         self._known = self._terms(dates)
         self.resets = [reset for reset in self._known if reset > SAME_DATE]
@@ -118,7 +124,7 @@ class _Schedule:
         nearest = self.resets[min(bisect_left(self.resets, start - SAME_DATE), len(self.resets) - 1)]
         if abs(nearest - start) <= SAME_DATE:
             return nearest, *self._known[nearest]
-        return start, *self._terms(dates_back_from(self._end, start=start, period=self._period))[start]
+        return start, *self._terms(dates_back_from(self.end, start=start, period=self._period))[start]
 
     def _terms(self, dates: Floats) -> dict[float, tuple[float, float]]:
         factors = self._curve(dates)
@@ -170,7 +176,9 @@ def _from_entry(
     scale = 1.0
     if improved and (entry.quotes is not None or isinstance(smile.improve, Projection)):
         scale = vol / model_vol(process, method, strike, improve=True)
-    return RateLaw(Reset(process, method, annuity, False), improved, vol, scale), solution.warnings
+    return RateLaw(
+        Reset(process, method, annuity, False, schedule.end), improved, vol, scale, prices
+    ), solution.warnings
 
 
 def _between(before: RateLaw, after: RateLaw, reset: float, schedule: _Schedule, strike: float) -> RateLaw:
@@ -208,7 +216,8 @@ def _between(before: RateLaw, after: RateLaw, reset: float, schedule: _Schedule,
     scale = 1.0 if math.isnan(scale) else scale
     with within("swap_rates"):
         vol = scale * model_vol(process, nearer.reset.method, strike, improve=nearer.improve)
-    return RateLaw(Reset(process, nearer.reset.method, annuity, True), nearer.improve, vol, scale)
+    used = Reset(process, nearer.reset.method, annuity, True, schedule.end)
+    return RateLaw(used, nearer.improve, vol, scale, nearer.prices)
 
 
 def _notices(laws: list[RateLaw], starts: list[float]) -> Iterator[Notice]:

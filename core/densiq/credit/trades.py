@@ -9,7 +9,7 @@ from densiq.base.errors import InputError
 from densiq.credit.assets import MAX_AMOUNT
 from densiq.credit.curves import MAX_YEARS, SAME_DATE
 
-_SHORTEST_PERIOD = 1 / 366
+SHORTEST_PERIOD = 1 / 366
 _MAX_PERIODS = 2000  # monthly for the longest swap; each period costs a smile
 
 
@@ -51,7 +51,7 @@ class Swap:
                 raise InputError("current_fixing", f"{rule}, got {self.current_fixing}")
 
     def _check_period(self, field: str, period: float) -> None:
-        checks.between(field, period, _SHORTEST_PERIOD, MAX_YEARS)
+        checks.between(field, period, SHORTEST_PERIOD, MAX_YEARS)
         if (count := round((self.end - self.start) / period)) > _MAX_PERIODS:
             raise InputError(field, f"must give at most {_MAX_PERIODS} periods, got {count}")
 
@@ -64,12 +64,18 @@ class Swap:
         return 1.0 if self.side == "payer" else -1.0
 
     @property
+    def even(self) -> bool:
+        """Whether neither leg has a stub."""
+        life, periods = self.end - self.start, (self.period, self.floating_period or self.period)
+        return all(abs(life / max(1, round(life / period)) - period) <= SAME_DATE for period in periods)
+
+    @property
     def plain(self) -> bool:
         """Whether it has yet to start, and both legs pay on the same evenly spaced dates."""
         return (
             self.start >= 0
             and self.current_fixing is None
-            and abs((self.end - self.start) / self.periods - self.period) <= SAME_DATE
+            and self.even
             and (self.floating_period is None or math.isclose(self.floating_period, self.period))
         )
 

@@ -4,24 +4,28 @@ from densiq.credit import Adjustments
 from densiq_service.operations.operation import Document, Operation, fields_of
 from densiq_service.operations.smiles import choices
 from densiq_service.samples import credit as samples
-from densiq_service.schemas.credit import CvaReply, CvaRequest
+from densiq_service.schemas.credit import CvaRequest
+from densiq_service.schemas.credit_replies import CvaReply
 
 
 def cva(request: CvaRequest) -> Document:
-    """Value the counterparty risk of an interest-rate swap."""
+    """Value the counterparty risk of a netting set of swaps, forwards and options."""
     result: Adjustments = request.build()
     swap_rates = [
         {
             "start": process.expiry,
-            "end": request.trades[0].end,
+            "end": end,
             "forward": process.forward,
             "annuity": annuity,
             "interpolated": interpolated,
             **choices(process.model, process.shift, method),
         }
-        for process, method, annuity, interpolated in result.swap_rates
+        for process, method, annuity, interpolated, end in result.swap_rates
     ]
-    return {**fields_of(result), "swap_rates": swap_rates}
+    future = fields_of(result.future_cva) if result.future_cva else None
+    if future:
+        del future["warnings"]  # they are among the result's own
+    return {**fields_of(result), "swap_rates": swap_rates, "future_cva": future}
 
 
 OPERATIONS = (Operation("/v1/cva", cva, CvaRequest, CvaReply, samples.CVA),)

@@ -1,0 +1,1 @@
+"""Any netting set, by compiled simulation."""

@@ -1,0 +1,139 @@
+"""The short rate's deviation at each time that reprices one swap's co-terminal swaptions at one strike.
+
+A Gaussian model has no smile of its own, so it takes the smiles' price where the book's exposure turns
+on: at the fixed rate at which the book as a whole is at par.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr
+
+from densiq.base import bachelier
+from densiq.base.arrays import Floats, Ints
+from densiq.base.errors import InputError, Notice
+from densiq.credit.curves import SAME_DATE
+from densiq.credit.exposure import SwapExposure
+from densiq.credit.hull_white import duration
+from densiq.credit.netting_set import NettingSet
+from densiq.credit.simulated.coupons import Coupons
+from densiq.credit.swap_rates import Smiles, rate_laws
+from densiq.credit.trades import SHORTEST_PERIOD, Swap
+
+# Each period costs several smiles, so a book is calibrated to no shorter ones than this.
+_BOOK_PERIOD = 0.5
+# A swap's value is so nearly linear in the factor that each round, of either loop, gains two digits.
+_ROUNDS = 5
+# A net annuity below this share of the gross one is rounding, and implies no strike.
+_FLAT_BOOK = 1e-9
+
+
+class Coterminals:
+    """The swaps that end with the book's reference swap, and their smiles."""
+
+    def __init__(self, book: NettingSet, fixed: Coupons, smiles: Smiles, warnings: list[Notice]) -> None:
+        swaps = [trade for trade in book.trades if isinstance(trade, Swap)]
+        self.swap = swap = _reference(swaps, smiles, _effective_strike(book, fixed), warnings)
+        laws = rate_laws(swap, book.discount_curve, smiles, warnings)
+        self.resets = tuple(law.reset for law in laws)
+        self.exposure = SwapExposure(swap, laws)
+        self.dates = np.append(self.exposure.breaks[1:], swap.end)
+        self._bonds = book.discount_curve(self.dates)
+        self._annuities = np.array([reset.annuity for reset in self.resets])
+        self._forwards = np.array([reset.process.forward for reset in self.resets])
+        # Today's value, from each date on, of what the entries' forwards pay over the curve's.
+        self._basis = np.append(self._forwards * self._annuities, 0.0) - (self._bonds - self._bonds[-1])
+
+    def basis(self, start: Floats, end: Floats) -> Floats:
+        """Today's value of that excess on a unit floating coupon. It runs on evenly outside the resets."""
+        slopes = np.diff(self._basis) / np.diff(self.dates)
+
+        def remaining(times: Floats) -> Floats:
+            period = self.dates[1:-1].searchsorted(times)
+            return np.asarray(self._basis[period] + slopes[period] * (times - self.dates[period]))
+
+        return remaining(start) - remaining(end)
+
+    def deviations(self, times: Floats, reversion: float) -> Floats:
+        """At increasing times, after today and up to the last reset."""
+        rows = self.dates[:-1].searchsorted(times)
+        gaps = self._forwards[rows] - self.swap.fixed_rate
+        prices = self.exposure.at(times)
+        wanted = self._rate_deviations(np.minimum(prices.expected_positive, prices.expected_negative), rows)
+        # Far from the money, early prices underflow. They take the vol of the nearest that do not.
+        known = wanted > 0
+        if not known.any():
+            return np.zeros(len(times))
+        wanted = np.interp(times, times[known], wanted[known] / np.sqrt(times[known])) * np.sqrt(times)
+
+        flows, loadings = self._flows(rows), duration(reversion, (self.dates - times[:, None]).clip(0))
+        with np.errstate(all="ignore"):  # where a price is lost, the first-order deviation stands
+            deviations = wanted * self._annuities[rows] / np.abs((flows * loadings).sum(axis=1))
+            for _ in range(_ROUNDS):
+                model = _time_values(flows, loadings * deviations[:, None], np.where(gaps > 0, -1.0, 1.0))
+                ratios = wanted / self._rate_deviations(model, rows)
+                deviations *= np.where(np.isfinite(ratios), ratios, 1.0)
+        return np.asarray(deviations)
+
+    def _rate_deviations(self, time_values: Floats, rows: Ints) -> Floats:
+        strikes = self.swap.fixed_rate - self._forwards[rows]
+        return bachelier.implied_vols(0.0, strikes, time_values / self._annuities[rows], 1.0)
+
+    def _flows(self, rows: Ints) -> Floats:
+        """Today's values, by date, of the flows of the payer swap that starts at each row's reset."""
+        coupons = -np.diff(self._basis) - self.swap.fixed_rate * np.diff(self.dates) * self._bonds[1:]
+        flows = np.where(np.arange(len(self.dates)) > rows[:, None], np.append(0.0, coupons), 0.0)
+        flows[np.arange(len(rows)), rows] = self._bonds[rows]
+        flows[:, -1] -= self._bonds[-1]
+        return flows
+
+
+def _time_values(flows: Floats, loadings: Floats, sides: Floats) -> Floats:
+    """E[(side * sum of flows exp(-b z - b^2 / 2))^+] for a standard normal z, by Jamshidian's root."""
+    root = np.zeros((len(flows), 1))
+    for _ in range(2 * _ROUNDS):
+        values = flows * np.exp(-loadings * (root + loadings / 2))
+        root += (values.sum(axis=1) / (values * loadings).sum(axis=1))[:, None]
+    return np.asarray(sides * (flows * ndtr(-sides[:, None] * (root + loadings))).sum(axis=1))
+
+
+def _effective_strike(book: NettingSet, fixed: Coupons) -> float:
+    """The net fixed rate, kept among the swaps' own. Collateral draws it to within a threshold of par."""
+    ends, starts = book.discount_curve(fixed.end), book.discount_curve(fixed.start.clip(0))
+    annuities = fixed.notional * (fixed.end - fixed.start.clip(0)) * ends
+    net, gross = annuities.sum(), np.abs(annuities).sum()
+    weights = annuities / net if abs(net) > _FLAT_BOOK * gross else np.abs(annuities) / gross
+    strike = np.clip(weights @ fixed.rate, fixed.rate.min(), fixed.rate.max())
+    if book.collateral:
+        par = np.abs(fixed.notional) @ (starts - ends) / gross
+        threshold = max(book.collateral.threshold, book.collateral.our_threshold)
+        reach = threshold / max(abs(net), _FLAT_BOOK * gross)
+        strike = np.clip(strike, par - reach, par + reach)
+    return float(np.clip(strike, -0.99, 0.99))  # a swap's own bounds
+
+
+def _reference(swaps: Sequence[Swap], smiles: Smiles, strike: float, warnings: list[Notice]) -> Swap:
+    """A plain unit swap over the book's life, which ends with the entries that end nearest to the book."""
+    last = max(swap.end for swap in swaps)
+    ends = sorted({entry.end for entry in smiles.entries if entry.start > SAME_DATE})
+    if not ends:
+        rule = "must have an entry that starts after today, or hull_white must give a vol"
+        raise InputError("swap_rates", f"{rule}, got neither")
+    end = min(ends, key=lambda end: abs(end - last))
+    if abs(end - last) > SAME_DATE:
+        detail = (
+            f"No entry of swap_rates ends with the last swap, at {last:g}. Those ending at {end:g} serve."
+        )
+        warnings.append(Notice("swap_rates_other_end", detail))
+    start = max(min(swap.start for swap in swaps), 0.0)
+    start = start if start < end - _BOOK_PERIOD or end <= last <= end + SAME_DATE else 0.0
+    period = max(swaps, key=lambda swap: swap.notional * (swap.end - max(swap.start, 0))).period
+    period = period if len(swaps) == 1 else max(period, _BOOK_PERIOD)
+    count = math.floor((end - start) / (period - SAME_DATE))
+    if count < (2 if end - period <= SAME_DATE else 1):  # no reset would lie after today
+        first = start if start > SAME_DATE else end / 2
+        period = max(end - first, SHORTEST_PERIOD)
+    else:
+        first = max(end - count * period, start)
+    return Swap(side="payer", notional=1, fixed_rate=strike, start=first, end=end, period=period)

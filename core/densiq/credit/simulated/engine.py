@@ -1,0 +1,161 @@
+"""Run the paths of a netting set in batches, and turn their sums into adjustments, shares and errors."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError, Notice
+from densiq.credit.curves import HazardCurve
+from densiq.credit.exposure import Exposure
+from densiq.credit.hull_white import HullWhite
+from densiq.credit.netting_set import NettingSet
+from densiq.credit.results import Charges, Increment, Question, Shares, Valuation
+from densiq.credit.simulated.model import Model, size
+from densiq.credit.simulated.sweep import CHARGES, Sums, sweep
+from densiq.credit.swap_rates import Smiles
+from densiq.methods.monte_carlo import MonteCarlo
+from densiq.simulation.lanes import LANES, PAIRS
+from densiq.simulation.noise import Noise
+
+# Tiles in a batch: enough to hide the cost of a call, and few enough to stay in the cache.
+_TILES = 4
+_WIDTH = _TILES * LANES
+# Unless paths are given, they are the largest power of two within these bounds and this many seconds.
+_FEWEST_PATHS, _MOST_PATHS, _USUAL_SECONDS = 2**11, 2**15, 1.5
+_MOST_SECONDS, _MOST_STEPS = 60.0, 2000
+# Quantiles come from the first paths, up to this many exposures in all: 130 MB.
+_MOST_KEPT = 2**24
+# Seconds on one path for a noise's step, a view of the bonds, one past fixing and one option's value.
+_STEP_COST, _VIEW_COST, _FIXING_COST, _OPTION_COST = 8e-9, 3e-8, 1e-9, 7e-8
+
+
+def simulate(
+    book: NettingSet, question: Question, smiles: Smiles, rates: HullWhite, method: MonteCarlo | None
+) -> Valuation:
+    steps = method.steps if method else None
+    if steps and steps > _MOST_STEPS:
+        raise InputError("method.steps", f"must be at most {_MOST_STEPS} for a netting set, got {steps}")
+    model = Model(book, question, smiles, rates, steps)
+    paths = _paths(model, method, runs=2 if question.new_trades else 1)
+    whole = model.portfolio(len(book.trades))
+    before = model.portfolio(len(book.trades) - question.new_trades) if question.new_trades else None
+    shared = 0 if len(book.trades) == 1 else CHARGES if question.funding else 2 if book.own else 1
+    sums, sums_before = (
+        model.empty_sums(width=_WIDTH, shared=shared),
+        model.empty_sums(width=_WIDTH, shared=0),
+    )
+    times = len(model.line.times)
+    kept = np.empty((times, min(paths, _MOST_KEPT // times // _WIDTH * _WIDTH)))
+    for done, moves in _batches(model, paths, seed=int(method.seed) if method else 0):
+        exposures = sweep(model.dynamics, whole, model.terms, moves, sums)
+        if done < kept.shape[1]:
+            kept[:, done : done + _WIDTH] = exposures
+        if before:
+            sweep(model.dynamics, before, model.terms, moves, sums_before)
+    if not (np.isfinite(sums.charges).all() and np.isfinite(sums.profile).all()):
+        raise InputError("trades", "must stay within floating point on every path; lower the vols or rates")
+
+    def with_curve(party: int, curve: HazardCurve) -> float:
+        change = model.hazards(party, curve) - model.terms.hazards[party]
+        return float(totals[party] + change @ sums.gradient[party] / paths)
+
+    mispricing, notices = _mispricing(model, sums)
+    totals, errors = _mean_and_error(sums.charges, paths, mispricing)
+    increment = None
+    if before:
+        (cva, dva, fva), change_errors = _mean_and_error(
+            sums.charges - sums_before.charges, paths, mispricing
+        )
+        increment = Increment(cva=cva, dva=dva, fva=fva, error_estimate=_charges(change_errors))
+    return Valuation(
+        method="monte_carlo",
+        charges=_charges(totals),
+        errors=_charges(errors),
+        exposure=Exposure(
+            times=model.line.times,
+            expected_positive=sums.profile[0] / paths,
+            expected_negative=sums.profile[1] / paths,
+            potential=_quantiles(kept, question.quantile),
+        ),
+        with_curve=with_curve,
+        shares=_shares(model, sums, totals, paths) if shared else None,
+        increment=increment,
+        paths=paths,
+        swap_rates=model.resets,
+        warnings=(*model.warnings, *notices),
+    )
+
+
+def _paths(model: Model, method: MonteCarlo | None, *, runs: int) -> int:
+    """Whole batches. Costs are counted, not timed, so the same request always draws the same paths."""
+    line, views = model.line, 2 if model.book.collateral else 1
+    fixings = (line.views[0] + 1 - model.earliest_fixing).clip(0).sum()
+    options = line.times.searchsorted(model.options.expiry).sum()
+    valuing = len(line.times) * _VIEW_COST + fixings * _FIXING_COST + options * _OPTION_COST
+    seconds = runs * (len(line.dates) * len(model.correlation) * _STEP_COST + views * valuing)
+    affordable = min(max(2 ** math.floor(math.log2(_USUAL_SECONDS / seconds)), _FEWEST_PATHS), _MOST_PATHS)
+    paths = _WIDTH * math.ceil((method.paths if method else affordable) / _WIDTH)
+    if paths * seconds > _MOST_SECONDS:
+        rule = f"must take under {_MOST_SECONDS:g} seconds, but {paths:,} paths take {paths * seconds:,.0f}"
+        advice = "ask method monte_carlo for fewer paths or steps"
+        raise InputError("method.paths" if method else "trades", f"{rule}; {advice}")
+    return paths
+
+
+def _batches(model: Model, paths: int, *, seed: int) -> Iterator[tuple[int, Floats]]:
+    """The paths done so far, and Brownian moves by noise, step and lane. Antithetic twins come second."""
+    noise = Noise(model.correlation, model.line.dates, seed=seed, sobol=True)
+    moves = np.empty((len(model.correlation), len(model.line.dates) - 1, 2, _TILES, PAIRS))
+    for done in range(0, paths, _WIDTH):
+        moves[:, :, 0] = noise.draw(_TILES)[0].transpose(2, 1, 0, 3)
+        np.negative(moves[:, :, 0], out=moves[:, :, 1])
+        yield done, moves.reshape(*moves.shape[:2], _WIDTH)
+
+
+def _mean_and_error(charges: Floats, paths: int, mispricing: float) -> tuple[list[float], list[float]]:
+    """Each place in a tile has its own scrambling, so places are independent. Errors are two deviations."""
+    batches = charges.reshape(CHARGES, -1, PAIRS).sum(axis=1) * (PAIRS / paths)
+    means = batches.mean(axis=1)
+    errors = 2 * batches.std(axis=1, ddof=1) / math.sqrt(PAIRS) + mispricing * np.abs(means)
+    return means.tolist(), errors.tolist()
+
+
+def _charges(values: list[float]) -> Charges:
+    return Charges(cva=values[0], dva=values[1], fva=values[2])
+
+
+def _quantiles(exposures: Floats, level: float) -> Floats:
+    rank = min(int(level * exposures.shape[1]), exposures.shape[1] - 1)
+    exposures.partition(rank)
+    return np.maximum(exposures[:, rank], 0.0)
+
+
+def _shares(model: Model, sums: Sums, totals: list[float], paths: int) -> Shares:
+    """Euler's allocation, with collateral split as the value that called it.
+
+    What a minimum transfer leaves uncalled belongs to no trade, and is spread by their sizes.
+    """
+    book, shares = model.book, np.zeros((CHARGES, len(model.book.trades)))
+    shares[: len(sums.moments)] = model.shares(sums) / paths
+    if model.terms.minimum_transfer:
+        sizes = np.array([size(trade, book) for trade in book.trades])
+        shares += np.outer(totals - shares.sum(axis=1), sizes / sizes.sum())
+    return Shares(cva=shares[0], dva=shares[1], fva=shares[2])
+
+
+def _mispricing(model: Model, sums: Sums) -> tuple[float, list[Notice]]:
+    """A true price's discounted mean never moves. This is how far the formula's does, over its size."""
+    held, assets = model.options, model.dynamics.assets
+    rough = ((assets.beta < 1) | (assets.nu > 0))[held.asset]
+    last = sums.option_values[model.line.times.searchsorted(held.expiry) - 1, np.arange(len(rough))]
+    first = sums.option_values[0]
+    if not (total := np.maximum(np.abs(first), np.abs(last))[rough].sum()):
+        return 0.0, []
+    share = float(np.abs(last - first)[rough].sum() / total)
+    detail = (
+        "Options under local or stochastic volatility are valued along the paths by Hagan's formula. Today's "
+        f"values differ from their simulated ones by {share:.2%}, which error_estimate includes."
+    )
+    return share, [Notice("option_values_approximate", detail)]

@@ -1,0 +1,90 @@
+"""The times at which a netting set is valued, and the finer dates on which its market moves.
+
+Time is cut into cells that end on the payment dates, where exposure jumps. A default within a cell is
+taken at its middle. Cells are finer near today, where exposure grows like sqrt(t), and where default is
+likely.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from densiq.base.arrays import Floats, Ints
+from densiq.credit.assets import Asset
+from densiq.credit.curves import SAME_DATE
+from densiq.credit.netting_set import NettingSet
+
+# By default there are about this many cells a year, within these bounds.
+_CELLS_A_YEAR, _FEWEST_CELLS, _MOST_CELLS = 4, 48, 120
+# With more payment dates than this, only the largest end cells. The others' jumps average out.
+_MOST_BREAKS = 120
+# Steps in the time that an asset's vol takes to change by its own size, and in a whole path at most.
+_STEPS_PER_CHANGE, _MOST_STEPS = 16, 1000
+_MESH = np.append(0.0, np.geomspace(1e-12, 1, 400))
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Timeline:
+    """`times[n]` stands for the cell from `edges[n]` to `edges[n + 1]`. The first and last cells are empty.
+
+    `views[0, n]` is the place of `times[n]` in `dates`, and `views[1, n]` that of the margin call whose
+    collateral is held then, or -1 if there is none.
+    """
+
+    edges: Floats
+    times: Floats
+    dates: Floats
+    views: Ints
+
+
+def timeline(
+    book: NettingSet, assets: Sequence[Asset], payments: Floats, sizes: Floats, *, steps: int | None
+) -> Timeline:
+    lag = book.collateral.lag if book.collateral else math.inf
+    breaks = np.union1d(_largest(payments, sizes, book.end), [0.0, min(lag, book.end), book.end])
+    count = steps or min(max(_CELLS_A_YEAR * book.end, _FEWEST_CELLS), _MOST_CELLS)
+    edges = np.concatenate(([0.0], _divided(breaks, book, count), [book.end]))
+    times = (edges[:-1] + edges[1:]) / 2
+    calls = times - lag
+    dates = _refined(np.union1d(times, calls[calls >= 0]), assets)
+    views = np.array([dates.searchsorted(times), np.where(calls >= 0, dates.searchsorted(calls), -1)])
+    return Timeline(edges=edges, times=times, dates=dates, views=views)
+
+
+def _largest(payments: Floats, sizes: Floats, end: float) -> Floats:
+    ticks = np.rint(payments / SAME_DATE).astype(np.int64)
+    totals = np.bincount(ticks, sizes)
+    paid = np.flatnonzero(totals)
+    chosen = paid[np.argsort(-totals[paid], kind="stable")[:_MOST_BREAKS]] * SAME_DATE
+    return np.asarray(chosen[(chosen > 0) & (chosen < end - SAME_DATE)], np.float64)
+
+
+def _divided(breaks: Floats, book: NettingSet, count: float) -> Floats:
+    """The breaks, and between them edges that are evenly spaced on a clock that runs fast at first."""
+    mesh = book.end * _MESH
+    clock = _MESH + np.sqrt(_MESH)
+    for curve in filter(None, (book.counterparty_curve, book.own_curve)):
+        # Hazards count by powers of four, so that a bumped curve nearly always keeps its dates and paths.
+        powers = np.floor(np.log2(1 + curve.hazard_rates * book.end) / 2)
+        rough = replace(curve, hazard_rates=(4**powers - 1) / book.end)
+        clock += np.sqrt(-np.expm1(-rough.cumulative(mesh) / 2))
+    marks = np.interp(breaks, mesh, clock)
+    places = np.append(0, np.ceil(np.diff(marks) * count / 2).clip(1).cumsum()).astype(np.int64)
+    edges = np.interp(np.interp(np.arange(places[-1] + 1), places, marks), clock, mesh)
+    edges[places] = breaks
+    return np.unique(edges)
+
+
+def _refined(dates: Floats, assets: Sequence[Asset]) -> Floats:
+    pace = max(map(_pace, assets), default=0.0)
+    density = min(_STEPS_PER_CHANGE * pace, _MOST_STEPS / dates[-1])
+    places = np.append(0, np.ceil(np.diff(dates) * density).clip(1).cumsum())
+    return np.union1d(np.interp(np.arange(places[-1]), places, dates), dates)
+
+
+def _pace(asset: Asset) -> float:
+    """How many times a year the asset's vol changes by about its own size. A constant vol steps exactly."""
+    local_vol = max(asset.vol, asset.long_run_vol) * asset.spot ** (asset.beta - 1)
+    return float(max(asset.kappa, 4 * asset.nu**2, 4 * (1 - asset.beta) * local_vol**2))
