@@ -148,12 +148,12 @@ def _assemble(x: Floats, start: Floats, forward: float, units: Floats) -> tuple[
 
 def without_holes(x: Floats, start: Floats, forward: float, nodes: Ints, bands: Bands) -> Floats:
     """Lift a start that has next to no mass among the quotes, as a badly fitted model can."""
-    quoted = np.arange(nodes[0], nodes[-1] + 1)
-    prices = np.exp(np.interp(x[quoted], bands.strikes, np.log(bands.mid)))
-    lifted = start.copy()
-    least = LEAST_DENSITY * prices / (np.abs(x[quoted] - forward) + 3 * bands.mid.max()) ** 2
-    lifted[quoted + 1] = np.maximum(start[quoted + 1], least)
-    return lifted
+    nearest = np.clip(np.arange(len(x)), nodes[0], nodes[-1])
+    prices = np.exp(np.interp(x[nearest], bands.strikes, np.log(bands.mid)))
+    reach = np.abs(x[nearest] - forward) + 3 * bands.mid.max()
+    lift = np.maximum(LEAST_DENSITY * prices / reach**2 - start[nearest + 1], 0)
+    # The outermost quotes are paid for beyond them, so the lift fades out there.
+    return start + np.concatenate([[0.0], lift * np.exp(-((2 * (x - x[nearest]) / reach) ** 2))])
 
 
 def _credit(bands: Bands, smooth: Floats) -> Floats:
