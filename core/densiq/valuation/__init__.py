@@ -8,6 +8,8 @@ from densiq.models.named.lambda_sabr import LambdaSabr
 from densiq.models.named.sabr_libor import SabrLibor
 from densiq.models.named.sde import Sde
 from densiq.models.piecewise import Piecewise
+from densiq.valuation.early_methods import FiniteDifferences, Perturbation
+from densiq.valuation.early_products import American, Bermudan
 from densiq.valuation.joint import JointDensity, joint_density
 from densiq.valuation.methods import Auto, Expansion, MonteCarlo
 from densiq.valuation.products import (
@@ -21,25 +23,30 @@ from densiq.valuation.products import (
     Swaption,
     WorstOf,
 )
-from densiq.valuation.valuing import Valuation, value
+from densiq.valuation.result import Valuation
+from densiq.valuation.valuing import value
 
 __all__ = [
+    "American",
     "Auto",
     "Average",
     "AverageStrike",
     "Basket",
+    "Bermudan",
     "BestOf",
     "BlackScholes",
     "Cev",
     "CrossCurrencyLibor",
     "European",
     "Expansion",
+    "FiniteDifferences",
     "Floor",
     "FxOption",
     "Heston",
     "JointDensity",
     "LambdaSabr",
     "MonteCarlo",
+    "Perturbation",
     "Piecewise",
     "SabrLibor",
     "Sde",

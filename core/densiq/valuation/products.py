@@ -39,13 +39,15 @@ class Product:
         object.__setattr__(self, "strikes", checks.vector("strikes", self.strikes))
 
     def claim(self, model: Model, rate: float) -> Claim:
+        return self._claim(self.market(model, rate), math.exp(-rate * self.expiry))
+
+    def market(self, model: Model, rate: float) -> Market:
         """Errors name their field under `model` or `product`."""
         checks.between("rate", rate, -MAX_DISCOUNTING / self.expiry, MAX_DISCOUNTING / self.expiry)
         with within("model"):
             market = model.market(float(rate))
         with within("product"):
-            market = self.observe(market)
-        return self._claim(market, math.exp(-rate * self.expiry))
+            return self.observe(market)
 
     def observe(self, market: Market) -> Market:
         """The market whose one asset is this product's underlying."""

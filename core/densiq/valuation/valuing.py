@@ -1,13 +1,10 @@
 """From a model and a product to prices, with their errors, Greeks and density."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError, Notice
-from densiq.calibration.screening import listing
-from densiq.laws.certificate import Certificate, certify
+from densiq.laws.certificate import certify
 from densiq.laws.law import Law
 from densiq.laws.options import Projection
 from densiq.laws.projection import project
@@ -15,44 +12,18 @@ from densiq.methods.pde import TOLERANCE
 from densiq.models.named.model import Model
 from densiq.valuation import improving
 from densiq.valuation.claim import Claim
+from densiq.valuation.early import value_early
+from densiq.valuation.early_methods import FiniteDifferences, Perturbation
+from densiq.valuation.early_products import American
 from densiq.valuation.fields import as_requested
 from densiq.valuation.methods import Auto, Estimate, Expansion, Method, MonteCarlo
 from densiq.valuation.products import Product
+from densiq.valuation.result import NO_VEGA, Density, Sensitivity, Valuation, doubts
 
 # Relative bumps. A series is smooth; a simulation needs a wider one, to reach across enough paths.
 _BUMPS = {"expansion": 1e-4, "monte_carlo": 5e-3}
+_ADVICE = "try method 'monte_carlo' with more paths"
 _AUTO, _AUTOMATIC = Auto(), Projection()
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Sensitivity:
-    call: Floats
-    put: Floats
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Density:
-    x: Floats
-    density: Floats
-    cdf: Floats
-
-
-@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
-class Valuation:
-    """Discounted prices, one for each strike. `forward` is the underlying's mean."""
-
-    strikes: Floats
-    call: Floats
-    put: Floats
-    error_estimate: Floats
-    standard_error: Floats | None
-    forward: float
-    method: Expansion | MonteCarlo
-    delta: Sensitivity | None
-    vega: Sensitivity | None
-    density: Density | None
-    certificate: Certificate | None
-    warnings: tuple[Notice, ...]
 
 
 def value(
@@ -60,7 +31,7 @@ def value(
     product: Product,
     *,
     rate: float = 0.0,
-    method: Method = _AUTO,
+    method: Method | FiniteDifferences | Perturbation = _AUTO,
     improve: bool | Projection | None = None,
     greeks: bool = False,
     density: bool = False,
@@ -70,6 +41,15 @@ def value(
     `improve` projects the result onto the arbitrage-free laws. Left out, it is on unless `Expansion` is
     named. Greeks are those of the method's own prices, before any projection.
     """
+    if isinstance(product, American):
+        for field, asked in (("improve", improve), ("density", density)):
+            if asked:
+                rule = "must be false or left out, since prices with early exercise come from no one law"
+                raise InputError(field, rule)
+        with as_requested():
+            return value_early(model, product, rate, method, greeks)
+    if isinstance(method, FiniteDifferences | Perturbation):
+        raise InputError("method.type", f"must suit a product without early exercise, got {method.name!r}")
     tolerance = TOLERANCE if isinstance(method, Expansion) else method.tolerance
     strikes = np.asarray(product.strikes)
     with as_requested():
@@ -89,7 +69,7 @@ def value(
         )
         served = _density(claim, estimate, law) if density else None
     if greeks and vega is None:
-        warnings += (Notice("vega_undefined", "Name what vega should move in model.vols."),)
+        warnings += (NO_VEGA,)
     return Valuation(
         strikes=strikes,
         call=claim.scale * call,
@@ -102,7 +82,8 @@ def value(
         vega=vega,
         density=served,
         certificate=None if law is None else certify(law.x, law.ordinates, law.forward),
-        warnings=warnings + _doubts(strikes, errors, allowed, tolerance),
+        boundary=None,
+        warnings=warnings + doubts(strikes, errors, allowed, tolerance, _ADVICE),
     )
 
 
@@ -146,13 +127,3 @@ def _sensitivity(
         prices.append(claim.scale * np.array([estimate.call, estimate.put]))
         amounts.append(bumped[1])
     return Sensitivity(*(prices[0] - prices[1]) / (amounts[0] - amounts[1]))
-
-
-def _doubts(strikes: Floats, errors: Floats, allowed: float, tolerance: float) -> tuple[Notice, ...]:
-    if not len(doubtful := strikes[~(errors <= allowed)]):
-        return ()
-    detail = (
-        f"The estimated error exceeds {tolerance:g} of the at-the-money price {listing(doubtful)}. "
-        "Read error_estimate, or try method 'monte_carlo' with more paths."
-    )
-    return (Notice("tolerance_exceeded", detail),)

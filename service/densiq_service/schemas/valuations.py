@@ -28,6 +28,25 @@ class European(Options):
     underlying: str | None = Field(None, description=_UNDERLYING)
 
 
+class American(Options):
+    """On the underlying at any time up to expiry, in a model of one or two factors."""
+
+    engine_type = valuation.American
+
+    type: Literal["american"]
+    underlying: str | None = Field(None, description=_UNDERLYING)
+
+
+class Bermudan(Options):
+    """On the underlying at any of the exercise times, or at expiry, in a model of one or two factors."""
+
+    engine_type = valuation.Bermudan
+
+    type: Literal["bermudan"]
+    underlying: str | None = Field(None, description=_UNDERLYING)
+    exercise_times: Numbers = Field(description="Increasing, from 0 to the expiry, which always counts.")
+
+
 class Averaged(Options):
     underlying: str | None = Field(None, description="A smooth formula. Left out: the model's one asset.")
     fixings: Numbers | None = Field(None, description="Increasing times up to expiry. Left out: continuous.")
@@ -143,8 +162,45 @@ class ValuationMonteCarlo(Input):
     control: bool = Field(True, description="Use the expansion as a control variate.")
 
 
-Product = European | Average | AverageStrike | Basket | Spread | BestOf | WorstOf | Swaption | FxOption
-Method = Annotated[ValuationAuto | ValuationExpansion | ValuationMonteCarlo, Field(discriminator="type")]
+class ValuationFiniteDifferences(Input):
+    """For early exercise: implicit steps on the expansion's mesh, which suit stiff models."""
+
+    engine_type = valuation.FiniteDifferences
+
+    type: Literal["finite_differences"]
+    tolerance: float = Field(1e-3, description="The error to aim for, as a share of the at-the-money price.")
+
+
+class ValuationPerturbation(Input):
+    """For American options: the series in the early-exercise premium."""
+
+    engine_type = valuation.Perturbation
+
+    type: Literal["perturbation"]
+    order: int = Field(2, description="0 is the European price.")
+
+
+Product = (
+    European
+    | American
+    | Bermudan
+    | Average
+    | AverageStrike
+    | Basket
+    | Spread
+    | BestOf
+    | WorstOf
+    | Swaption
+    | FxOption
+)
+Method = Annotated[
+    ValuationAuto
+    | ValuationExpansion
+    | ValuationMonteCarlo
+    | ValuationFiniteDifferences
+    | ValuationPerturbation,
+    Field(discriminator="type"),
+]
 
 
 class ValuationRequest(Input):
@@ -183,6 +239,23 @@ class UnderlyingDensity(Schema):
     cdf: NumbersOrNulls = Field(description="The probability of ending at or below each `x`.")
 
 
+Edge = list[NumbersOrNulls] | list[list[NumbersOrNulls]]
+
+
+class ExerciseBoundary(Schema):
+    """Values of `factor` by strike, time and level. Null where there is no such edge within `span`."""
+
+    factor: str = Field(description="The first state that the underlying reads.")
+    span: list[float] = Field(description="The least and greatest values of it that were searched.")
+    times: list[float] = Field(description="Times of exercise before the expiry.")
+    second_factor: str | None = Field(description="The other state, if there is one.")
+    levels: list[float] | None = Field(description="Its values.")
+    call: Edge = Field(description="Where exercise begins, going into the money.")
+    put: Edge = Field(description="Likewise.")
+    call_end: Edge = Field(description="Where it stops again, as it can under negative rates.")
+    put_end: Edge = Field(description="Likewise.")
+
+
 class ValuationReply(Reply):
     """One entry for each strike, in the order sent."""
 
@@ -197,6 +270,7 @@ class ValuationReply(Reply):
     vega: Sensitivity | None = Field(description="For a unit rise in every vol.")
     density: UnderlyingDensity | None = Field(description="If it was asked for.")
     certificate: Certificate | None = Field(description="If the result was projected.")
+    boundary: ExerciseBoundary | None = Field(description="For American and Bermudan options.")
 
 
 class JointDensityRequest(Input):

@@ -1,0 +1,1 @@
+"""Optimal stopping of a diffusion with one or two factors."""

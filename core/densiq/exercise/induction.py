@@ -1,0 +1,138 @@
+"""Backward induction on one mesh: V = max(payoff, discounted mean of the next date's V).
+
+This is the mesh method of Nishiba (2013), section 4.3, with local transitions.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise, zip_longest
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from densiq.base.arrays import Floats
+from densiq.exercise.layout import Layout
+from densiq.exercise.mesh import Mesh
+from densiq.exercise.problem import Problem
+from densiq.exercise.stepping import step_back
+from densiq.models.formula import TIME, names_in
+
+_SPANS = 16
+# Fast mean reversion, seen in this many steps of the pilot, adds an implicit step, up to the most.
+_REVERTING, _MOST_PACE = 64, 8
+_NONE = np.empty(0)
+
+
+class Scheme(NamedTuple):
+    """The expansion's order, or 0 for implicit steps.
+
+    `pace` counts steps at resolution 1: the expansion's in a year, or implicit ones between two knots.
+    """
+
+    order: int
+    pace: float
+
+    @classmethod
+    def implicit(cls, layout: Layout) -> Self:
+        return cls(0, min(1 + layout.steps // _REVERTING, _MOST_PACE))
+
+
+class Slice(NamedTuple):
+    """The mesh at a date of exercise. For an American option, `held` includes the right to exercise now."""
+
+    time: float
+    payoff: Floats
+    held: Floats
+    european: Floats
+    underlying: Floats  # the worth of receiving it at expiry
+
+
+def knots(problem: Problem) -> Floats:
+    """Times that end a step. They crowd towards an American expiry, where the boundary moves fastest."""
+    shares, breaks = np.linspace(0, 1, _SPANS + 1), problem.diffusion.breaks
+    own = problem.expiry * (1 - shares**2 if problem.dates is None else shares)
+    return np.unique(np.concatenate([own, breaks[breaks < problem.expiry], _dates(problem)]))
+
+
+def pieces(problem: Problem, resolution: int) -> int:
+    """How often formulas are read between knots, so that their error is of second order in the mesh."""
+    formulas = (problem.underlying, *problem.dynamics.drift, *problem.covariance.values())
+    return resolution if any(TIME.name in names_in(formula) for formula in formulas) else 1
+
+
+def induct(mesh: Mesh, scheme: Scheme, resolution: int) -> Iterator[Slice]:
+    """From the last date before expiry back to today, which is always given. Slices share their arrays."""
+    problem, march = mesh.problem, _March(mesh, scheme, resolution)
+    options, puts, (underlying, bond) = np.split(march.values, [2 * len(problem.strikes), -2])
+    dates, breaks = set(_dates(problem)), {problem.expiry, *problem.diffusion.breaks}
+    parts = pieces(problem, resolution)
+    for end, start in pairwise(knots(problem)[::-1]):
+        for late, early in pairwise(np.linspace(end, start, parts + 1)):
+            if parts > 1 or end in breaks:
+                march.read(late, early)
+            march.step(late - early, parts)
+        if problem.dates is None or start in dates or not start:
+            calls = puts + underlying - np.multiply.outer(problem.strikes, bond)
+            yield Slice(start, march.payoff, options, np.concatenate([calls, puts]), underlying)
+        if start in dates:
+            options += _exercise_gain(march.payoff, options)
+
+
+class _March:
+    """`values` holds the options, the European puts, the underlying and a bond, all on one mesh."""
+
+    def __init__(self, mesh: Mesh, scheme: Scheme, resolution: int) -> None:
+        self._mesh, self._scheme, self._resolution = mesh, scheme, resolution
+        strikes, row = mesh.problem.strikes, mesh.shape[1]
+        calls, puts = np.split(mesh.final_payoffs(), 2)
+        nearest = [np.abs(strikes).argmin()]
+        mean = calls[nearest] - puts[nearest] + strikes[nearest]
+        self._padded = _padded(np.concatenate([calls, puts, puts, mean, np.ones_like(mean)]))
+        self.values = self._padded[:, row + 1 : -row - 1].reshape(-1, *mesh.shape)
+
+    def read(self, late: float, early: float) -> None:
+        """Take the weights and payoffs that hold between two times."""
+        mesh, problem = self._mesh, self._mesh.problem
+        self._weights = mesh.generator((early + late) / 2)
+        self._pace = max(mesh.pace(self._weights), self._scheme.pace * self._resolution**2)
+        self.payoff = latest = problem.payoffs(mesh.underlying(early))
+        self._floors = self._rises = np.empty((0, 0))
+        if problem.dates is None:
+            if TIME.name in names_in(problem.underlying):
+                latest = problem.payoffs(mesh.underlying(np.nextafter(late, 0)))
+                self._rises = _padded(self.payoff - latest)
+            # Exercise for nothing would only rectify the scheme's ripples, and so bias the price.
+            self._floors = _padded(np.where(self.payoff > 0, latest, -np.inf))
+
+    def step(self, span: float, parts: int) -> None:
+        order, row = self._scheme.order, self._mesh.shape[1]
+        steps = max(
+            math.ceil(self._pace * span if order else self._scheme.pace * self._resolution / parts), 1
+        )
+        for values, floor, rise in zip_longest(
+            self._padded, self._floors, self._rises / steps, fillvalue=_NONE
+        ):
+            step_back(values, floor, rise, self._weights, row, span / steps, steps, order)
+
+
+def _dates(problem: Problem) -> Floats:
+    return np.empty(0) if problem.dates is None else problem.dates
+
+
+def _padded(values: Floats) -> Floats:
+    pad = values.shape[-1] + 1
+    return np.pad(values.reshape(len(values), -1), ((0, 0), (pad, pad)))
+
+
+def _exercise_gain(payoff: Floats, held: Floats) -> Floats:
+    """max(payoff - held, 0), averaged over the cells in which it has its kink."""
+    gain = payoff - held
+    slopes = [np.gradient(gain, axis=axis) for axis in (1, 2) if gain.shape[axis] > 1]
+    half = np.sqrt(sum(slope**2 for slope in slopes)) / 2
+    # Where the gain only tends to zero, as it does without interest, there is no kink to smooth.
+    crossed = (gain > 0) & (payoff > 0)
+    near = crossed.copy()
+    for axis in (1, 2):
+        near |= np.roll(crossed, 1, axis) | np.roll(crossed, -1, axis)
+    kinked = near & (np.abs(gain) < half)
+    return np.divide((gain + half) ** 2, 4 * half, out=crossed * gain, where=kinked)

@@ -1,0 +1,103 @@
+"""The nodes at one resolution, and the weights between neighbours that match the diffusion's moments."""
+
+import numpy as np
+
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError
+from densiq.exercise.layout import Layout
+from densiq.exercise.problem import Problem
+from densiq.models.formula import ZERO, names_in
+
+# Points across a cell at which the final payoff is averaged, along each factor that it reads.
+_SAMPLES = 8
+# The share of the longest stable step that is taken. Near 1, the shortest waves are not damped.
+_STABLE = 0.9
+
+
+class Mesh:
+    """Arrays on it end with the second factor and then the first. A lone factor has one row."""
+
+    def __init__(self, problem: Problem, layout: Layout, resolution: int) -> None:
+        self.problem, self.axes = problem, layout.axes
+        self.nodes = [axis.nodes(resolution) for axis in layout.axes]
+        self.states = [self.nodes[0][None, :], *(nodes[:, None] for nodes in self.nodes[1:])]
+        self.shape = np.broadcast_shapes(*(state.shape for state in self.states))
+        self.size: int = self.shape[0] * self.shape[1]
+
+    def underlying(self, time: float, states: list[Floats] | None = None) -> Floats:
+        values: Floats = self.problem.evaluate([self.problem.underlying], states or self.states, time)[0]
+        if not np.isfinite(values).all():
+            raise InputError("underlying", f"must be finite {self._span()}, but is not at t = {time:g}")
+        return values
+
+    def final_payoffs(self) -> Floats:
+        """Means over each cell, so that the error does not depend on where a strike falls among the nodes."""
+        problem, read = self.problem, names_in(self.problem.underlying)
+        shifts = (np.arange(_SAMPLES) + 0.5) / _SAMPLES - 0.5
+        states = []
+        for index, (name, nodes) in enumerate(zip(problem.diffusion.state, self.nodes, strict=True)):
+            gaps = np.diff(nodes, prepend=nodes[0], append=nodes[-1])
+            cells = np.minimum(gaps[1:], gaps[:-1])
+            points = nodes + np.outer(shifts if name in read else [0.0], cells)
+            states.append(points[:, None, :, None] if index else points[None, :, None, :])
+        samples = self.underlying(problem.expiry, states).reshape(-1, *self.shape)
+        return np.asarray(sum(map(problem.payoffs, samples)) / len(samples))
+
+    def generator(self, time: float) -> Floats:
+        """The weights that `stepping` takes, with discounting."""
+        entries, count = self.problem.covariance, len(self.nodes)
+        formulas = [*self.problem.dynamics.drift, *(entries.get((i, i), ZERO) for i in range(count))]
+        values = self.problem.evaluate([*formulas, entries.get((0, 1), ZERO)], self.states, time)
+        if not np.isfinite(values).all():
+            raise InputError(
+                "model", f"must have finite coefficients {self._span()}, but not at t = {time:g}"
+            )
+        weights = np.zeros((7, *self.shape))
+        weights[:3] = self._along(0, values[0], values[count])
+        if count == 2:
+            weights[3:6] = self._along(1, values[1].T, values[3].T).swapaxes(1, 2)
+            first, second = (nodes[2:] - nodes[:-2] for nodes in self.nodes)
+            weights[6, 1:-1, 1:-1] = values[-1, 1:-1, 1:-1] / np.outer(second, first)
+        weights[1] -= self.problem.rate
+        return weights.reshape(7, -1)
+
+    def pace(self, weights: Floats) -> float:
+        """The steps a year that the expansion needs to be stable, against diffusion and against drift."""
+        leaving = np.abs(weights[1]) + np.abs(weights[4])
+        flow = np.abs(weights[2] - weights[0]) + np.abs(weights[5] - weights[3])
+        return float(np.max(leaving + flow**2 / (leaving + 1 / self.problem.expiry))) / _STABLE
+
+    def at_start(self, values: Floats) -> Floats:
+        """Cubic interpolation at today's state."""
+        for nodes, start in zip(self.nodes, self.problem.start, strict=True):
+            first = int(np.clip(nodes.searchsorted(start) - 2, 0, len(nodes) - 4))
+            near = nodes[first : first + 4]
+            others = np.array([np.delete(near, index) for index in range(4)])
+            values = values[..., first : first + 4] @ np.prod(
+                (start - others) / (near[:, None] - others), axis=1
+            )
+        return values.reshape(-1)
+
+    def _along(self, index: int, drift: Floats, variance: Floats) -> Floats:
+        """Weights for back, here and ahead with that mean and variance. Values are linear past the ends."""
+        gaps = np.diff(self.nodes[index])
+        back, ahead = gaps[:-1], gaps[1:]
+        inner, spread = drift[:, 1:-1], variance[:, 1:-1].copy()
+        for end in (0, -1):  # a negative weight beside an end would feed that end's extrapolation
+            least = np.maximum(inner[:, end] * ahead[end], -inner[:, end] * back[end])
+            spread[:, end] = np.maximum(spread[:, end], least)
+        weights = np.zeros((3, *drift.shape))
+        weights[0, :, 1:-1] = (spread - inner * ahead) / (back * (back + ahead))
+        weights[2, :, 1:-1] = (spread + inner * back) / (ahead * (back + ahead))
+        weights[0, :, -1] = -drift[:, -1] / gaps[-1]
+        floor = self.problem.diffusion.floors.get(list(self.problem.diffusion.state)[index])
+        if not (self.axes[index].on_floor and floor is not None and floor.absorbing):
+            weights[2, :, 0] = drift[:, 0] / gaps[0]
+        weights[1] = -weights[0] - weights[2]
+        return weights
+
+    def _span(self) -> str:
+        named = zip(self.problem.diffusion.state, self.nodes, strict=True)
+        return "for " + " and ".join(
+            f"{name} from {nodes[0]:.4g} to {nodes[-1]:.4g}" for name, nodes in named
+        )

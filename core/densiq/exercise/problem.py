@@ -1,0 +1,114 @@
+"""What is to be exercised, and its formulas on arrays of states."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from densiq.base.arrays import Floats
+from densiq.base.errors import InputError
+from densiq.models.diffusion import Diffusion, Dynamics
+from densiq.models.formula import EPSILON, TIME, Formula, Operation, names_in, parts
+from densiq.simulation.structure import coefficients, inferred_floors
+
+MOST_FACTORS = 2
+
+_FUNCTIONS = {
+    Operation.DIVIDE: np.divide,
+    Operation.POWER: np.power,
+    Operation.EXP: np.exp,
+    Operation.LOG: np.log,
+    Operation.MAX: np.maximum,
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """Calls and puts on `underlying`, exercised at `dates`, which end with the expiry, or else at any time.
+
+    Arrays over the options hold the calls and then the puts.
+    """
+
+    diffusion: Diffusion
+    underlying: Formula
+    strikes: Floats
+    expiry: float
+    rate: float
+    dates: Floats | None
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return self.diffusion.dynamics
+
+    @cached_property
+    def covariance(self) -> dict[tuple[int, int], Formula]:
+        """The entries that are not zero."""
+        return {(i, j): entry for i, j, entry in self.dynamics.covariance}
+
+    def evaluate(self, formulas: Sequence[Formula], states: Sequence[Floats], time: float) -> Floats:
+        """One entry for each formula, over the broadcast states. What is undefined is not finite."""
+        diffusion, dynamics = self.diffusion, self.dynamics
+        numbers = diffusion.numbers_after(min(time, np.nextafter(self.expiry, 0)))[len(states) :]
+        known = dict(
+            zip((*dynamics.parameters, TIME, EPSILON), map(np.array, (*numbers, time, 1.0)), strict=True)
+        )
+        for state, values in zip(dynamics.states, states, strict=True):
+            floor = diffusion.floors.get(state.name)
+            known[state] = values if floor is None else np.maximum(values, floor.level)
+        with np.errstate(all="ignore"):
+            for node in parts(formulas, known):
+                known[node] = _apply(node, known)
+        shape = np.broadcast_shapes(*(values.shape for values in states))
+        return np.array([np.broadcast_to(known[formula], shape) for formula in formulas])
+
+    def payoffs(self, underlying: Floats) -> Floats:
+        gains = np.subtract.outer(self.strikes, underlying)
+        return np.maximum(np.concatenate([-gains, gains]), 0.0)
+
+    @property
+    def start(self) -> list[Floats]:
+        return [np.array(float(value)) for value in self.diffusion.state.values()]
+
+    @property
+    def intrinsic(self) -> Floats:
+        """What exercise pays today, or zero if it is not allowed today."""
+        allowed = self.dates is None or self.dates[0] == 0
+        payoffs = self.payoffs(self.evaluate([self.underlying], self.start, 0.0)[0])
+        return payoffs if allowed else np.zeros_like(payoffs)
+
+
+def factors_of(diffusion: Diffusion, underlying: Formula) -> Diffusion:
+    """The states that the underlying depends on, its own first, with their floors written in."""
+    own = names_in(underlying)
+    names = [name for name in diffusion.state if name in own] or list(diffusion.state)[:1]
+    for name in names:  # the list grows as it is read
+        used = set().union(*map(names_in, coefficients(diffusion, name)))
+        names += [other for other in diffusion.state if other in used and other not in names]
+    if len(names) > MOST_FACTORS:
+        rule = (
+            f"must drive the underlying by at most {MOST_FACTORS} states for early exercise, "
+            f"got {len(names)}: {', '.join(names):.60}"
+        )
+        raise InputError("model", rule)
+    volatility = {name: diffusion.volatility[name] for name in names if name in diffusion.volatility}
+    noises = {noise for row in volatility.values() for noise in row}
+    floors = {**inferred_floors(diffusion), **diffusion.floors}
+    return replace(
+        diffusion,
+        state={name: diffusion.state[name] for name in names},
+        drift={name: diffusion.drift[name] for name in names if name in diffusion.drift},
+        volatility=volatility,
+        correlations={pair: value for pair, value in diffusion.correlations.items() if set(pair) <= noises},
+        floors={name: floors[name] for name in names if name in floors},
+    )
+
+
+def _apply(node: Formula, known: dict[Formula, Floats]) -> Floats:
+    if node.operation is Operation.NUMBER:
+        return np.array(node.value)
+    if node.operation is Operation.DOT:
+        return np.asarray(sum(known[left] * known[right] for left, right in node.pairs))
+    if node.operation is Operation.STEP:
+        return np.heaviside(known[node.operands[0]], 1.0)
+    return np.asarray(_FUNCTIONS[node.operation](*(known[operand] for operand in node.operands)))

@@ -1,0 +1,146 @@
+"""Backward steps of one option's values on the mesh.
+
+Values are flat, with the first factor running fastest, and padded with `row` + 1 zeros at each end.
+`weights` holds the generator L: each node's weights for back, here and ahead along the first factor, the
+same along the second, and a signed one for the corners. An empty `payoff` means that there is no exercise.
+A payoff that depends on time gains `rise` at each step, and `rise` is empty otherwise.
+"""
+
+import math
+
+import numpy as np
+
+from densiq.base.arrays import Floats
+from densiq.base.jit import kernel, unsigned
+
+# The least weight of the implicit part at which the scheme is stable with drift and correlation.
+_THETA = 0.5 + math.sqrt(3) / 6
+
+
+@kernel
+def step_back(
+    values: Floats,
+    payoff: Floats,
+    rise: Floats,
+    weights: Floats,
+    row: int,
+    step: float,
+    steps: int,
+    order: int,
+) -> None:
+    """By the expansion of that order, or implicitly at order 0."""
+    if order:
+        _expand(values, payoff, rise, weights, row, step, steps, order)
+    else:
+        _split(values, payoff, rise, weights, row, step, steps)
+
+
+@kernel
+def _expand(
+    values: Floats,
+    payoff: Floats,
+    rise: Floats,
+    weights: Floats,
+    row: int,
+    step: float,
+    steps: int,
+    order: int,
+) -> None:
+    """The transition law over a step is the sum of (step L)^k / k! up to `order`, here in Horner's form."""
+    term, spare = np.zeros(len(values)), np.zeros(len(values))
+    for _ in range(steps):
+        _add_generator(values, step / order, values, weights, row, term)
+        for power in range(order - 1, 0, -1):
+            _add_generator(values, step / power, term, weights, row, spare)
+            term, spare = spare, term
+        _raise(payoff, rise)
+        if len(payoff):
+            for node in range(len(values)):
+                values[node] = max(term[node], payoff[node])
+        else:
+            for node in range(len(values)):
+                values[node] = term[node]
+
+
+@kernel
+def _raise(payoff: Floats, rise: Floats) -> None:
+    for node in range(len(rise)):
+        payoff[node] += rise[node]
+
+
+@kernel
+def _add_generator(
+    base: Floats, factor: float, values: Floats, weights: Floats, row: int, out: Floats
+) -> None:
+    """out = base + factor L values."""
+    one, down = unsigned(1), unsigned(row)
+    for node in range(weights.shape[1]):
+        at = unsigned(node) + down + one
+        total = weights[0, node] * values[at - one] + weights[2, node] * values[at + one]
+        total += (weights[1, node] + weights[4, node]) * values[at]
+        total += weights[3, node] * values[at - down] + weights[5, node] * values[at + down]
+        # Only the two corners that the correlation favours are used, which keeps a ridge along it sharp.
+        rising, falling = (
+            values[at + down + one] + values[at - down - one],
+            values[at + down - one] + values[at - down + one],
+        )
+        sides = values[at - one] + values[at + one] + values[at - down] + values[at + down] - 2 * values[at]
+        link = weights[6, node]
+        total += 2 * abs(link) * ((rising if link > 0 else falling) - sides)
+        out[at] = base[at] + factor * total
+
+
+@kernel
+def _split(
+    values: Floats, payoff: Floats, rise: Floats, weights: Floats, row: int, step: float, steps: int
+) -> None:
+    """Hundsdorfer and Verwer's alternating directions, with Ikonen and Toivanen's multiplier for exercise."""
+    size = len(values)
+    first, second = _factorise(weights, 0, 1, step), _factorise(weights, 3, row, step)
+    push, euler, change, spare = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    if len(payoff):  # where the option is exercised, the multiplier is what holding it would lose
+        _add_generator(spare, -step, values, weights, row, push)
+        for node in range(size):
+            push[node] = max(push[node], 0.0) if values[node] <= payoff[node] else 0.0
+    for _ in range(steps):
+        _add_generator(push, step, values, weights, row, euler)
+        for node in range(size):
+            change[node] = euler[node]
+        _solve(first, 1, row, change)
+        _solve(second, row, row, change)
+        _add_generator(euler, step / 2, change, weights, row, spare)
+        for node in range(size):
+            spare[node] -= change[node]
+        _solve(first, 1, row, spare)
+        _solve(second, row, row, spare)
+        for node in range(size):
+            values[node] += change[node] + spare[node]
+        _raise(payoff, rise)
+        for node in range(len(payoff)):
+            held = values[node] - push[node]
+            values[node], push[node] = max(held, payoff[node]), max(payoff[node] - held, 0.0)
+
+
+@kernel
+def _factorise(weights: Floats, first: int, stride: int, step: float) -> Floats:
+    """The LU factors of 1 - theta step L along one factor: lower, inverse pivot and upper."""
+    factors = np.zeros((3, weights.shape[1]))
+    for node in range(weights.shape[1]):
+        lower = -_THETA * step * weights[first, node]
+        pivot = 1 - _THETA * step * weights[first + 1, node]
+        if node >= stride:
+            pivot -= lower * factors[2, node - stride]
+        factors[0, node], factors[1, node] = lower / pivot, 1 / pivot
+        factors[2, node] = -_THETA * step * weights[first + 2, node] / pivot
+    return factors
+
+
+@kernel
+def _solve(factors: Floats, stride: int, row: int, values: Floats) -> None:
+    pad, gap = unsigned(row + 1), unsigned(stride)
+    for node in range(factors.shape[1]):
+        at = unsigned(node) + pad
+        values[at] = factors[1, node] * values[at] - factors[0, node] * values[at - gap]
+    for back in range(factors.shape[1] - 1, -1, -1):
+        at = unsigned(back) + pad
+        values[at] -= factors[2, unsigned(back)] * values[at + gap]

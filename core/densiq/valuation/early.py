@@ -1,0 +1,162 @@
+"""From a model and a product with early exercise to prices. Every method starts from the mesh."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from densiq.base import checks
+from densiq.base.arrays import Bools, Floats
+from densiq.base.errors import InputError, Notice
+from densiq.calibration.screening import listing
+from densiq.exercise.layout import Layout, lay_out
+from densiq.exercise.lower_bound import CONFIDENCE, lower_bound
+from densiq.exercise.perturbation import perturbation_series
+from densiq.exercise.problem import Problem
+from densiq.exercise.refinement import Solution, reprice, solve
+from densiq.methods.pde import TOLERANCE
+from densiq.models.named.model import Model
+from densiq.valuation.early_methods import FiniteDifferences, Perturbation
+from densiq.valuation.early_products import American
+from densiq.valuation.methods import Auto, Expansion, Method, MonteCarlo
+from densiq.valuation.result import NO_VEGA, Sensitivity, Valuation, doubts
+
+# Higher orders of the short step cost more and gain nothing once the mesh is extrapolated.
+_ORDER, _MAX_ORDER = 1, 10
+# A relative bump that is small beside a cell, and large beside a change in the number of steps.
+_BUMP = 2e-3
+# A lift below this share of the allowed error is rounding.
+_UNSEEN = 1e-3
+# Of the largest strike: the error allowed when there is no time value to measure it by.
+_LEAST_ALLOWED = 1e-8
+
+_Used = Expansion | MonteCarlo | FiniteDifferences | Perturbation
+
+
+class _Raw(NamedTuple):
+    """A method's calls and then puts, before they are held to their bounds."""
+
+    method: _Used
+    prices: Floats
+    error: Floats
+    standard_error: Floats | None = None
+    warnings: tuple[Notice, ...] = ()
+
+
+def value_early(
+    model: Model, product: American, rate: float, method: Auto | _Used, greeks: bool
+) -> Valuation:
+    problem = product.problem(model, rate)
+    _check(method, problem)
+    layout = lay_out(problem)
+    tolerance = TOLERANCE if isinstance(method, Expansion | Perturbation) else method.tolerance
+    allowed = max(tolerance * layout.at_the_money, _LEAST_ALLOWED * float(np.abs(problem.strikes).max()))
+    order = (
+        method.order
+        if isinstance(method, Expansion)
+        else 0
+        if isinstance(method, FiniteDifferences)
+        else _ORDER
+    )
+    solution = solve(problem, layout, order=order, allowed=allowed, insist=isinstance(method, Expansion))
+    raw = _raw(problem, layout, solution, method, tolerance, allowed)
+    prices = np.maximum(raw.prices, np.maximum(problem.intrinsic, solution.prices.european))
+    errors = _worse(raw.error)
+    warnings = raw.warnings + _lifts(problem.strikes, _worse(prices - raw.prices) > _UNSEEN * allowed)
+    delta, vega = (
+        _sensitivity(greek, model, product, rate, layout, solution) if greeks else None
+        for greek in ("delta", "vega")
+    )
+    if greeks and vega is None:
+        warnings += (NO_VEGA,)
+    advice = (
+        "send fewer strikes at once" if isinstance(method, Auto | FiniteDifferences) else "try method 'auto'"
+    )
+    call, put = prices.reshape(2, -1)
+    return Valuation(
+        strikes=problem.strikes,
+        call=call,
+        put=put,
+        error_estimate=errors,
+        standard_error=None if raw.standard_error is None else _worse(raw.standard_error),
+        forward=float(solution.prices.forward[0]),
+        method=raw.method,
+        delta=delta,
+        vega=vega,
+        density=None,
+        certificate=None,
+        boundary=solution.boundary,
+        warnings=warnings + doubts(problem.strikes, errors, allowed, tolerance, advice),
+    )
+
+
+def _check(method: Method | _Used, problem: Problem) -> None:
+    if isinstance(method, Perturbation) and problem.dates is not None:
+        raise InputError("method.type", "must not be 'perturbation' for a Bermudan option; try 'auto'")
+    if isinstance(method, Expansion):
+        checks.whole("order", method.order, 1, _MAX_ORDER)
+        for field in ("around", "shift", "transform"):
+            if (given := getattr(method, field)) != getattr(Expansion(), field):
+                rule = f"must be left out, since the mesh chooses its own coordinates, got {given!r:.60}"
+                raise InputError(field, rule)
+
+
+def _raw(
+    problem: Problem,
+    layout: Layout,
+    solution: Solution,
+    method: Auto | _Used,
+    tolerance: float,
+    allowed: float,
+) -> _Raw:
+    """The mesh is far more accurate than the bound or the series, so it measures their errors."""
+    mesh = np.maximum(solution.prices.early, problem.intrinsic)
+    if isinstance(method, MonteCarlo):
+        bound = lower_bound(
+            problem,
+            layout,
+            european=solution.prices.european if method.control else None,
+            paths=method.paths,
+            steps=method.steps,
+            seed=method.seed,
+            allowed=allowed,
+        )
+        prices = np.maximum(bound.prices, problem.intrinsic)  # the rule may also be to exercise today
+        error = np.maximum(np.abs(prices - mesh) + solution.error, CONFIDENCE * bound.standard_error)
+        return _Raw(
+            replace(method, paths=bound.paths, steps=bound.steps), prices, error, bound.standard_error
+        )
+    if isinstance(method, Perturbation):
+        prices = perturbation_series(problem, method.order)
+        return _Raw(method, prices, np.abs(np.maximum(prices, problem.intrinsic) - mesh) + solution.error)
+    if solution.scheme.order:
+        return _Raw(Expansion(order=solution.scheme.order), solution.prices.early, solution.error)
+    detail = "The expansion would need too many dates on this model, so its mesh was stepped implicitly."
+    warnings = (Notice("method_changed", detail),) if isinstance(method, Expansion) else ()
+    return _Raw(FiniteDifferences(tolerance=tolerance), solution.prices.early, solution.error, None, warnings)
+
+
+def _worse(values: Floats) -> Floats:
+    """Of each strike's call and put."""
+    return np.asarray(values.reshape(2, -1).max(axis=0))
+
+
+def _lifts(strikes: Floats, lifted: Bools) -> tuple[Notice, ...]:
+    if not lifted.any():
+        return ()
+    detail = (
+        f"The method gave less than the intrinsic value or the European price {listing(strikes[lifted])}, "
+        "so the greater of those is returned."
+    )
+    return (Notice("price_lifted", detail),)
+
+
+def _sensitivity(
+    greek: str, model: Model, product: American, rate: float, layout: Layout, solution: Solution
+) -> Sensitivity | None:
+    """A central difference of the mesh's prices, with its nodes held."""
+    up, down = (model.bumped(greek, share) for share in (_BUMP, -_BUMP))
+    if up is None or down is None:
+        return None
+    higher, lower = (reprice(product.problem(bumped, rate), layout, solution) for bumped, _ in (up, down))
+    return Sensitivity(*((higher - lower) / (up[1] - down[1])).reshape(2, -1))

@@ -1,0 +1,57 @@
+"""What a valuation returns."""
+
+from dataclasses import dataclass
+
+from densiq.base.arrays import Floats
+from densiq.base.errors import Notice
+from densiq.calibration.screening import listing
+from densiq.exercise.boundary import Boundary
+from densiq.laws.certificate import Certificate
+from densiq.valuation.early_methods import FiniteDifferences, Perturbation
+from densiq.valuation.methods import Expansion, MonteCarlo
+
+NO_VEGA = Notice("vega_undefined", "Name what vega should move in model.vols.")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sensitivity:
+    call: Floats
+    put: Floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Density:
+    x: Floats
+    density: Floats
+    cdf: Floats
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Valuation:
+    """Discounted prices, one for each strike. `forward` is the underlying's mean."""
+
+    strikes: Floats
+    call: Floats
+    put: Floats
+    error_estimate: Floats
+    standard_error: Floats | None
+    forward: float
+    method: Expansion | MonteCarlo | FiniteDifferences | Perturbation
+    delta: Sensitivity | None
+    vega: Sensitivity | None
+    density: Density | None
+    certificate: Certificate | None
+    boundary: Boundary | None
+    warnings: tuple[Notice, ...]
+
+
+def doubts(
+    strikes: Floats, errors: Floats, allowed: float, tolerance: float, advice: str
+) -> tuple[Notice, ...]:
+    if not len(doubtful := strikes[~(errors <= allowed)]):
+        return ()
+    detail = (
+        f"The estimated error exceeds {tolerance:g} of the at-the-money price {listing(doubtful)}. "
+        f"Read error_estimate, or {advice}."
+    )
+    return (Notice("tolerance_exceeded", detail),)
