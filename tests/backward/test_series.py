@@ -163,7 +163,7 @@ def test_particles_agree_with_the_grid(model, terminal, driver):
         for method in (Grid(), Particles(paths=4096))
     )
     assert (np.abs(particles.terms - grid.terms) < particles.term_errors + grid.term_errors).all()
-    assert (particles.standard_errors[1:] < 0.3 * np.abs(grid.terms[1:])).all()
+    assert (particles.standard_errors[1:] < 0.1 * abs(grid.terms[1])).all()
 
 
 def test_many_states_take_particles_and_match_their_one_state_reduction():
@@ -173,7 +173,7 @@ def test_many_states_take_particles_and_match_their_one_state_reduction():
     request = {"expiry": 1, "driver": "-0.2 * max(V, 0)", "rate": 0.02}
     many = solve_backward(model, terminal="sqrt(sqrt(S1 * S2 * S3 * S4)) - 100", **request)
     one = solve_backward(mean, terminal="S - 100", **request)
-    assert many.method == Particles()
+    assert many.method == Particles(paths=8192)
     assert (np.abs(many.terms - one.terms) < many.term_errors).all()
     assert many.numerical_error < 0.1
 
@@ -186,3 +186,13 @@ def test_a_seed_fixes_the_particles():
         for seed in (1, 1, 2)
     )
     assert first.value == again.value != other.value
+
+
+def test_a_step_that_is_never_crossed_has_no_delta():
+    found = solve_backward(ASSET, expiry=1, terminal=CALL, driver="step(V)")
+    assert found.terms[1:] == pytest.approx([1, 0], abs=1e-5)
+
+
+def test_a_very_wide_law_keeps_its_mean():
+    found = solve_backward(BlackScholes(spot=100, vol=1.5), expiry=10, terminal=CALL, driver="0", order=0)
+    assert found.value == pytest.approx(black_scholes(100, 1.5, 10, 0), abs=2e-3)

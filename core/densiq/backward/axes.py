@@ -123,7 +123,7 @@ def _axis(
         least = _LEAST_SPREAD * (centre or 1.0)
     elif not floor and ratios and None not in ratios and min(start, paths.min()) > 0:
         scale, centre, paths, least = "log", math.log(start), np.log(paths), _LEAST_SPREAD
-    moves, speed = (paths - centre, 0.0) if floor else _in_best_frame(paths - centre, expiry)
+    moves, speed = (paths - centre, 0.0) if floor else _in_best_frame(paths - centre, expiry, scale)
     spread = max(_spread(moves), least)
     below, above = max(-float(moves.min()), spread), max(float(moves.max()), spread)
     stops = bool(floor and edge and (floor.absorbing or edge.calm))
@@ -150,9 +150,10 @@ def _spread(moves: Floats) -> float:
     return float(np.abs(moves).mean(axis=1).max())
 
 
-def _in_best_frame(moves: Floats, expiry: float) -> tuple[Floats, float]:
+def _in_best_frame(moves: Floats, expiry: float, scale: Scale) -> tuple[Floats, float]:
     """A state that drifts further than it spreads, such as a running average, takes its nodes along."""
-    travel = float(moves[-1].mean())
+    # On a log scale it is still the mean of x that is followed, since payoffs grow as x does.
+    travel = float(moves[-1].mean() + (moves[-1].var() / 2 if scale == "log" else 0.0))
     relative = moves - travel * np.linspace(0, 1, len(moves) + 1)[1:, None]
     return (relative, travel / expiry) if _FRAME_GAIN * _spread(relative) < _spread(moves) else (moves, 0.0)
 

@@ -198,9 +198,14 @@ def _ramp(stencils: Stencils, argument: Floats, sweep: Floats, registers: Floats
     for derivative in range(2, RAMP_DERIVATIVES):
         for node in range(len(argument)):
             registers[first + derivative, node] = 0.0
+    # A value that only fades towards zero, as an option's does, has no kink to round.
+    negatives = 0
+    for node in range(len(argument)):
+        negatives += argument[node] < 0
+    axes = len(stencils.strides) if 0 < negatives < len(argument) else 0
     for node in range(len(argument)):
         value, square = argument[node], sweep[node] ** 2
-        for axis in range(len(stencils.strides)):
+        for axis in range(axes):
             if stencils.second[axis, 0, node] > 0:
                 stride = stencils.strides[axis]
                 square += 0.25 * (argument[unsigned(node + stride)] - argument[unsigned(node - stride)]) ** 2

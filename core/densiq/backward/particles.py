@@ -10,7 +10,8 @@ shock apart and then share their noises.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from densiq.simulation.lanes import LANES, PAIRS
 MOST_ORDER = 2
 # Independent runs, whose scatter gives the standard errors. Within one, the times are stratified.
 _RUNS = 16
+_LEAST_PATHS, _USUAL_PATHS = 2 * _RUNS * LANES, 8192
 # Student's t for 15 degrees of freedom is within this 98% of the time.
 _STANDARD_ERRORS = 2.6
 # Shocks that separate particles, in deviations of a noise over the time left: today, and at an interaction.
@@ -36,11 +38,13 @@ _FIRST_SHOCK, _LATER_SHOCK = 0.04, 0.1
 _BANDWIDTH = 0.15
 # Order 0 needs no clouds, so it can afford this many times the particles.
 _LINEAR_TILES = 32
-# In instructions on one particle: about a minute.
-_MOST_WORK = 6e10
+# In instructions on one particle: about a minute, and the few seconds within which paths are chosen.
+_MOST_WORK, _USUAL_WORK = 6e10, 5e9
 # What Python adds for each path, in the same unit.
 _FAMILY_WORK = 5e4
 _ROUNDING = 1e-9
+# Hadamard's matrix. Shocks along its rows keep one noise's Z out of another's estimate.
+_ORTHOGONAL_SIGNS = reduce(np.kron, [np.array([[1.0, 1.0], [1.0, -1.0]])] * int(math.log2(LANES)))
 _MOST_CLOUD, _MOST_STEPS = 4096, 1024
 # Tiles to a compiled call, and the most normal draws that may be held at once.
 _GROUP, _MOST_DRAWS = 32, 1e7
@@ -51,26 +55,29 @@ class Particles:
     """`paths` particles interact, and `cloud` more value each interaction. Each leg takes `steps` steps."""
 
     name: ClassVar[str] = "particles"
-    paths: int = 8192
+    paths: int | None = None
     cloud: int = 128
     steps: int = 8
     seed: int = 0
 
     def __post_init__(self) -> None:
-        checks.whole("paths", self.paths, 2 * _RUNS * LANES, limits.MOST_PATHS)
+        if self.paths is not None:
+            checks.whole("paths", self.paths, _LEAST_PATHS, limits.MOST_PATHS)
         checks.whole("cloud", self.cloud, 2 * LANES, _MOST_CLOUD)
         checks.whole("steps", self.steps, 2, _MOST_STEPS)
         checks.whole("seed", self.seed, 0, limits.LARGEST_SEED)
 
 
-def particle_series(equation: Equation, method: Particles, order: int) -> Series:
+def particle_series(equation: Equation, method: Particles, order: int) -> tuple[Series, Particles]:
     """Each run is repeated on the same noises with every bias doubled, which removes and sizes them."""
     if order > MOST_ORDER:
         raise InputError("order", f"must be at most {MOST_ORDER} for particles, got {order}")
     scheme = euler.euler_scheme(equation.diffusion, [equation.terminal])
-    _check_cost(equation, scheme, method, order)
+    paths = _affordable_paths(equation, scheme, method, order)
     fine, coarse = (
-        np.array([_Run(equation, scheme, method, run, coarseness).terms(order) for run in range(_RUNS)])
+        np.array(
+            [_Run(equation, scheme, method, run, coarseness).terms(order, paths) for run in range(_RUNS)]
+        )
         for coarseness in (1, 2)
     )
     samples = 2 * fine - coarse
@@ -80,7 +87,8 @@ def particle_series(equation: Equation, method: Particles, order: int) -> Series
             raise InputError(field, f"{rule} positive, or take more steps")
     standard_errors = samples.std(axis=0, ddof=1) / math.sqrt(_RUNS)
     bias = np.abs((fine - coarse).mean(axis=0)) + _ROUNDING * np.abs(samples.mean(axis=0))
-    return Series(samples.mean(axis=0), _STANDARD_ERRORS * standard_errors + bias, standard_errors)
+    errors = _STANDARD_ERRORS * standard_errors + bias
+    return Series(samples.mean(axis=0), errors, standard_errors), replace(method, paths=paths)
 
 
 def _used_noises(equation: Equation) -> dict[str, int]:
@@ -88,12 +96,16 @@ def _used_noises(equation: Equation) -> dict[str, int]:
     return {noise: row for noise, row in equation.noises.items() if exposure(noise).name in names}
 
 
-def _check_cost(equation: Equation, scheme: euler.Scheme, method: Particles, order: int) -> None:
+def _affordable_paths(equation: Equation, scheme: euler.Scheme, method: Particles, order: int) -> int:
     used, states = len(_used_noises(equation)), len(equation.diffusion.state)
     interactions = (0, 1, 3 if used else 2)[order]
-    particles = 2 * method.paths * (_LINEAR_TILES + interactions * (1 + 2 * used) * method.cloud)
+    particles = 2 * (_LINEAR_TILES + interactions * (1 + 2 * used) * method.cloud)
     steps = method.steps + 2 * len(equation.diffusion.breaks)
-    work = particles * steps * (len(scheme.step.code) + 4 * states) + method.paths * _FAMILY_WORK
+    path_work = particles * steps * (len(scheme.step.code) + 4 * states) + _FAMILY_WORK
+    paths = _LEAST_PATHS * math.ceil(
+        (method.paths or min(_USUAL_PATHS, _USUAL_WORK / path_work)) / _LEAST_PATHS
+    )
+    work = paths * path_work
     if steps * len(equation.noises) * PAIRS * max(_GROUP, method.cloud / LANES) > _MOST_DRAWS:
         raise InputError("method.steps", f"must be fewer for this many noises and breaks, got {method.steps}")
     if work > _MOST_WORK:
@@ -101,6 +113,7 @@ def _check_cost(equation: Equation, scheme: euler.Scheme, method: Particles, ord
         raise InputError(
             "method.paths", f"{rule}; use fewer paths, steps or cloud particles, or a lower order"
         )
+    return paths
 
 
 class _Legs(NamedTuple):
@@ -130,8 +143,8 @@ class _Run:
         # A coarse run has half the steps and cloud. The bias of a difference goes with its width's square.
         self._widening = math.sqrt(coarseness)
 
-    def terms(self, order: int) -> Floats:
-        count = 2 * math.ceil(self._method.paths / (2 * _RUNS * LANES))
+    def terms(self, order: int, paths: int) -> Floats:
+        count = paths // (_RUNS * LANES)
         # The times come in mirrored pairs, which integrate a linear trend exactly.
         shares = self._strata((2, count // 2)) / 2
         shares[1] = np.where(self._generator.random(count // 2) < 0.5, shares[1], 1 - shares[1])
@@ -144,7 +157,8 @@ class _Run:
     def _family(self, order: int, first: float, second: float) -> Floats:
         """Twins start either side of today's state along random signs of the noises, which gives every Z."""
         noises = len(self._diffusion.noises)
-        signs = self._generator.choice([-1.0, 1.0], (noises, LANES))
+        rows = np.resize(self._generator.permutation(LANES), noises)
+        signs = _ORTHOGONAL_SIGNS[rows] * self._generator.choice([-1.0, 1.0], (noises, 1))
         shock = _FIRST_SHOCK * self._widening * math.sqrt(self._expiry / max(noises, 1))
         start = np.repeat(np.array(list(self._diffusion.state.values()), float)[:, None], LANES, axis=1)
         twins = self._twins(0.0, start, np.vstack([shock * signs, np.zeros(LANES)]))

@@ -108,7 +108,7 @@ def solve_equation(
             solver = GridSolver(equation, method)
             series, method = solver.series(order), solver.method
         else:
-            series = _by_particles(equation, method, order)
+            series, method = _by_particles(equation, method, order)
         whole = None
         if direct:
             whole = (solver if isinstance(method, Grid) else GridSolver(equation, Grid())).direct()
@@ -126,13 +126,14 @@ def _read_driver(driver: str | BilateralDefault | DifferentialRates, market: Mar
         return driver.formula(market, rate)
 
 
-def _by_particles(equation: Equation, method: Particles, order: int) -> Series:
+def _by_particles(equation: Equation, method: Particles, order: int) -> tuple[Series, Particles]:
     """Below order 2 the next term is simulated too, since too few are known to guess it from."""
     if order > 1:
         return particle_series(equation, method, order)
-    terms, errors, standard_errors, *_ = particle_series(equation, method, order + 1)
+    (terms, errors, standard_errors, *_), method = particle_series(equation, method, order + 1)
     assert standard_errors is not None
-    return Series(terms[:-1], errors[:-1], standard_errors[:-1], float(abs(terms[-1, 0]) + errors[-1, 0]))
+    following = float(abs(terms[-1, 0]) + errors[-1, 0])
+    return Series(terms[:-1], errors[:-1], standard_errors[:-1], following), method
 
 
 class _Tail(NamedTuple):

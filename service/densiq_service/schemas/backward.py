@@ -52,7 +52,9 @@ class BackwardParticles(Input):
     engine_type = backward.Particles
 
     type: Literal["particles"]
-    paths: int = Field(8192, description="Particles that interact. Rounded up to a multiple of 2,048.")
+    paths: int | None = Field(
+        None, description="Rounded up to a multiple of 2,048. Left out: 8,192, or fewer in a costly model."
+    )
     cloud: int = Field(
         128, description="Particles that value each interaction. Rounded up to a multiple of 128."
     )
