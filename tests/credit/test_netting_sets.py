@@ -121,6 +121,12 @@ def test_one_simulated_swap_agrees_with_the_swaption_formula(fixed_rate, reversi
         assert abs(getattr(paths, name) - wanted) < 2 * getattr(paths.error_estimate, name) + 5e-4 * wanted
 
 
+def test_rates_still_move_when_the_strike_is_below_the_smiles_floor():
+    result = value([replace(SWAP, fixed_rate=-0.01)], swap_rates=SKEWED)
+    assert "calibrated_at_par" in [notice.code for notice in result.warnings]
+    assert result.exposure.potential.max() > 1.2 * result.exposure.potential[0]
+
+
 def test_a_last_coupon_is_quantlibs_bond_option_before_and_after_it_is_set():
     swap = replace(SWAP, start=2, end=3)
     exposure = value([swap], hull_white=GAUSSIAN, running_coupon=True, method=FINE).exposure
@@ -281,6 +287,15 @@ def test_sensitivities_match_bumped_spreads(trades, terms):
     assert found.cva.per_basis_point == pytest.approx(bumped, abs=0.01 * max(bumped))
     own = (with_spreads(spreads, 0.0101).dva - with_spreads(spreads, 0.0099).dva) / 2
     assert found.dva.per_basis_point == pytest.approx([own], rel=0.01)
+
+
+def test_both_engines_return_collateral_with_the_payment_it_covered():
+    trades = [FORWARD, replace(FORWARD, side="short", quantity=3, strike=80, expiry=1)]
+    expanded, paths = (
+        value(trades, collateral=Collateral(lag=0.1), method=way) for way in (Expansion(), FINE)
+    )
+    assert expanded.method == "expansion"
+    assert (expanded.cva, expanded.dva) == pytest.approx((paths.cva, paths.dva), rel=5e-3)
 
 
 def test_the_cheapest_engine_that_answers_is_chosen():

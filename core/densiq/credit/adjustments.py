@@ -29,8 +29,8 @@ from densiq.methods.monte_carlo import MonteCarlo
 
 _AUTO, _HULL_WHITE = Auto(), HullWhite()
 _USUAL_QUANTILE = 0.95
-# Unless another tolerance is asked for, an adjustment is flagged when its error passes this.
-_USUAL_TOLERANCE = 0.01
+# The default tolerance is meant for vols, and is finer than a default simulation. This one stands in for it.
+_USUAL_TOLERANCE = 0.005
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -123,10 +123,9 @@ def cva(
         value = simulated()
     elif swap and quantile is None and not question.running_coupon and _independent(book):
         value = by_swaptions(book, swap, smiles, question)
-    elif funding is None and _expandable(book):
+    elif funding is None and forwards.applies(book):
         value = _expanded(book, question)
-        tolerance = (method if isinstance(method, Auto) else _AUTO).tolerance
-        if not isinstance(method, Expansion) and not value.relative_error <= tolerance:
+        if not isinstance(method, Expansion) and not value.relative_error <= _tolerance(method):
             value = min(simulated(), value, key=lambda each: each.errors.cva + each.errors.dva)
     else:
         value = simulated()
@@ -159,13 +158,6 @@ def _independent(book: NettingSet) -> bool:
     """Whether default times follow the hazard curves alone."""
     parties = filter(None, (book.counterparty, book.own))
     return book.survival and not any(party.hazard_vol or party.hazard_drift for party in parties)
-
-
-def _expandable(book: NettingSet) -> bool:
-    """The expansion keeps an expired forward's collateral for a lag, where the simulation returns it."""
-    return forwards.applies(book) and (
-        book.collateral is None or all(trade.end == book.end for trade in book.trades)
-    )
 
 
 def _expanded(book: NettingSet, question: Question) -> Valuation:
@@ -211,9 +203,13 @@ def _sensitivities(book: NettingSet, value: Valuation) -> Sensitivities:
     return Sensitivities(cva=theirs, dva=ours)
 
 
+def _tolerance(method: Method) -> float:
+    return method.tolerance if isinstance(method, Auto) and method != _AUTO else _USUAL_TOLERANCE
+
+
 def _doubts(value: Valuation, method: Method) -> list[Notice]:
     """The formula's smiles answer for their own tolerance."""
-    tolerance = method.tolerance if isinstance(method, Auto) and method != _AUTO else _USUAL_TOLERANCE
+    tolerance = _tolerance(method)
     if value.method == "swaption_formula" or value.relative_error <= tolerance:
         return []
     detail = (

@@ -6,6 +6,7 @@ on: at the fixed rate at which the book as a whole is at par.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -34,8 +35,14 @@ class Coterminals:
 
     def __init__(self, book: NettingSet, fixed: Coupons, smiles: Smiles, warnings: list[Notice]) -> None:
         swaps = [trade for trade in book.trades if isinstance(trade, Swap)]
-        self.swap = swap = _reference(swaps, smiles, _effective_strike(book, fixed), warnings)
+        swap = _reference(swaps, smiles, _effective_strike(book, fixed), warnings)
         laws = rate_laws(swap, book.discount_curve, smiles, warnings)
+        if all(math.isnan(law.final_vol) for law in laws):
+            detail = f"No smile has time value at {swap.fixed_rate:.4g}, so rates are calibrated at par."
+            warnings.append(Notice("calibrated_at_par", detail))
+            swap = replace(swap, fixed_rate=_within_bounds(laws[0].reset.process.forward))
+            laws = rate_laws(swap, book.discount_curve, smiles, [])
+        self.swap = swap
         self.resets = tuple(law.reset for law in laws)
         self.exposure = SwapExposure(swap, laws)
         self.dates = np.append(self.exposure.breaks[1:], swap.end)
@@ -110,7 +117,12 @@ def _effective_strike(book: NettingSet, fixed: Coupons) -> float:
         threshold = max(book.collateral.threshold, book.collateral.our_threshold)
         reach = threshold / max(abs(net), _FLAT_BOOK * gross)
         strike = np.clip(strike, par - reach, par + reach)
-    return float(np.clip(strike, -0.99, 0.99))  # a swap's own bounds
+    return _within_bounds(strike)
+
+
+def _within_bounds(rate: float) -> float:
+    """A swap refuses a fixed rate of 100%, which a curve's par rate may pass."""
+    return float(np.clip(rate, -0.99, 0.99))
 
 
 def _reference(swaps: Sequence[Swap], smiles: Smiles, strike: float, warnings: list[Notice]) -> Swap:

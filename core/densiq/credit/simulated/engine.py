@@ -23,12 +23,12 @@ from densiq.simulation.noise import Noise
 _TILES = 4
 _WIDTH = _TILES * LANES
 # Unless paths are given, they are the largest power of two within these bounds and this many seconds.
-_FEWEST_PATHS, _MOST_PATHS, _USUAL_SECONDS = 2**11, 2**15, 1.5
+_FEWEST_PATHS, _MOST_PATHS, _USUAL_SECONDS = 2**11, 2**15, 0.4
 _MOST_SECONDS, _MOST_STEPS = 60.0, 2000
 # Quantiles come from the first paths, up to this many exposures in all: 130 MB.
 _MOST_KEPT = 2**24
 # Seconds on one path for a noise's step, a view of the bonds, one past fixing and one option's value.
-_STEP_COST, _VIEW_COST, _FIXING_COST, _OPTION_COST = 8e-9, 3e-8, 1e-9, 7e-8
+_STEP_COST, _VIEW_COST, _FIXING_COST, _OPTION_COST = 1.2e-8, 6e-8, 1e-9, 7e-8
 
 
 def simulate(

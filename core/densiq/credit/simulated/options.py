@@ -23,12 +23,15 @@ from densiq.methods.hagan_formulas import strike_terms, vol_from_terms
 
 # Below this, the series of an average of exp(-x) has more digits than its formula.
 _SMALL_DECAY = 1e-4
+# Hagan's formula divides by 1 - |rho|.
+_MOST_RHO = 0.9999
 
 
 class Options(NamedTuple):
     """By option; from `loading` on, by option and date. `side` is 1 for a call and -1 for a put.
 
-    Rates add `rate_variance` + vol `rate_covariance` to the variance of the forward's logarithm.
+    Rates add `rate_variance` + theta `rate_covariance` + (v - theta) `fading_covariance` to the variance of
+    the forward's logarithm.
     """
 
     trade: Ints
@@ -41,6 +44,7 @@ class Options(NamedTuple):
     loading: Floats
     rate_variance: Floats
     rate_covariance: Floats
+    fading_covariance: Floats
 
 
 def options(book: NettingSet, assets: Sequence[Asset], rates: Rates, dates: Floats) -> Options:
@@ -52,8 +56,15 @@ def options(book: NettingSet, assets: Sequence[Asset], rates: Rates, dates: Floa
     lengths = np.diff(ends)
     bond_vols = rates.vols * duration(rates.reversion, expiry[:, None] - ends[:, 1:] + lengths / 2)
 
-    def remaining(rate: Floats) -> Floats:
-        return np.pad((rate * lengths)[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
+    kappa = np.array([book.assets[option.asset].kappa for option in held.values()], np.float64)
+
+    def remaining(rate: Floats, fading: Floats | float = 0.0) -> Floats:
+        """The integral from each date to expiry, of a rate that fades from that date on."""
+        totals, halves = np.zeros_like(ends), np.exp(-0.5 * fading * lengths.T)
+        for step in reversed(range(len(halves) if rate.any() else 0)):
+            ahead = halves[step] * totals[:, step + 1]
+            totals[:, step] = halves[step] * (rate[:, step] * lengths[:, step] + ahead)
+        return totals
 
     return Options(
         trade=np.fromiter(held, np.int64),
@@ -66,6 +77,7 @@ def options(book: NettingSet, assets: Sequence[Asset], rates: Rates, dates: Floa
         loading=duration(rates.reversion, expiry[:, None] - ends) * rates.steps.deviation,
         rate_variance=remaining(bond_vols**2),
         rate_covariance=remaining(2 * rho[:, None] * bond_vols),
+        fading_covariance=remaining(2 * rho[:, None] * bond_vols, kappa),
     )
 
 
@@ -77,23 +89,26 @@ def value_option(
     assets, asset, strike = dynamics.assets, held.asset[option], held.strike[option]
     life, loading = held.expiry[option] - dynamics.dates[date], held.loading[option, date]
     beta, theta, nu, rho = assets.beta[asset], assets.theta[asset], assets.nu[asset], assets.rho[asset]
+    rho = min(max(rho, -_MOST_RHO), _MOST_RHO)
     decay, payout = assets.kappa[asset] * life, math.exp(-assets.dividend[asset] * life)
     once, twice, damped = _average(decay), _average(2 * decay), nu * _double_average(decay)
     # Hagan's bracket holds the growth of the mean variance for the damped nu. This swaps in the true one.
     growth = math.sqrt(1 + 0.5 * life * (nu * nu * _double_average(2 * decay) - damped * damped))
     mean_bond = held.bond[option] / dynamics.rates.bond[date] * math.exp(-0.5 * loading * loading)
     size, side = held.size[option], held.side[option]
-    rate_variance, rate_covariance = held.rate_variance[option, date], held.rate_covariance[option, date]
+    rate_variance, fading = held.rate_variance[option, date], held.fading_covariance[option, date]
+    lasting = theta * held.rate_covariance[option, date]
     factors, spots, vols = market.factor[date], market.spot[asset, date], market.vol[asset, date]
     for lane in range(len(out)):
         bond = mean_bond * math.exp(-loading * factors[lane]) if loading else mean_bond
         forward, gap = spots[lane] * payout / bond, vols[lane] - theta
         vol = growth * math.sqrt(max(theta * theta + gap * (2 * theta * once + gap * twice), 0.0))
+        covariance = (lasting + gap * fading) / vol if vol > 0 else 0.0  # for each unit of implied vol
         if beta < 1 or nu > 0:
             alpha = vol * (payout / bond) ** (0.5 * (1 - beta))
             vol = vol_from_terms(strike_terms(forward, strike, beta, False), alpha, rho, damped, life)
             vol = vol if 0 < vol < math.inf else 0.0
-        deviation = math.sqrt(max(vol * (vol * life + rate_covariance) + rate_variance, 0.0))
+        deviation = math.sqrt(max(vol * (vol * life + covariance) + rate_variance, 0.0))
         time_value = black.time_value(forward, strike, deviation, 1.0)
         out[lane] = size * bond * (time_value + max(side * (forward - strike), 0.0))
 
