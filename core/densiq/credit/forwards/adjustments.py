@@ -99,6 +99,6 @@ def _obstacle(book: NettingSet) -> InputError | None:
     dates = len({trade.end for trade in book.trades}) + pillars
     steps = math.ceil(book.end * pace(book, book.assets[name]))
     if dates * steps > _MOST_WORK:
-        rule = f"must need at most {_MOST_WORK:,} time steps over all expiries and pillars, got {dates * steps:,},"
-        return InputError("trades", f"{rule} {advice}")
+        rule = f"must need at most {_MOST_WORK:,} steps over all expiries and pillars"
+        return InputError("trades", f"{rule}, not {dates * steps:,}, {advice}")
     return None

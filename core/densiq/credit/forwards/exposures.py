@@ -30,7 +30,7 @@ _STEPS_PER_VARIANCE, _MOST_VARIANCE_STEPS = 25.0, 24
 _SLOWEST_RATE = 0.25
 # An absorbed asset is put here, where it is worth nothing and has a logarithm.
 _LEAST_RATIO = 1e-100
-# What the rules over time leave, as a share of the result: the worst seen against far finer ones.
+# What the rules over time leave, as a share of the result: nine in ten random trades stay within it.
 _QUADRATURE_ERROR = 3e-4
 
 
@@ -96,7 +96,7 @@ class Market:
         problems[..., cumulants.CALL] = calls - self.start
         problems[..., cumulants.DEFAULT] = times - self.start
         problems[..., cumulants.EARLY_WEIGHT] = net[0] * ratios
-        problems[..., cumulants.LATE_WEIGHT] = alive[0] * ratios
+        problems[..., cumulants.LATE_WEIGHT] = alive[0] * ratios if self.lag else 0.0
         problems[..., cumulants.START_VALUE] = net[0] * ratios - net[1]
         problems[..., cumulants.START_VOL] = states.vols[:, None]
         curves = np.zeros((len(ratios), len(times), 3, _CELLS + 1))
@@ -151,7 +151,8 @@ class Legs:
         """CVA and DVA by path, and their errors, which are complete only past `prices.ORDER`."""
         paths, (times, count) = len(states.ratios), self._densities.shape
         defaulters = self._defaulters.reshape(-1, 2)
-        weights, doubts = self._densities * states.hazards[:, None, :count], np.zeros(1)
+        weights = self._densities * states.hazards[:, None, :count]
+        doubts: Floats = np.zeros(1)
         tilts = defaulters[..., None]
         if self._market.book.survival:
             masses = self._masses * states.hazards[:, None, None, :, None]

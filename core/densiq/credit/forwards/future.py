@@ -107,10 +107,10 @@ def future_cva(
     def expand(first: int, stop: int, order: int) -> Floats:
         cuts = (slice(low, min(low + batch, stop)) for low in range(first, stop, batch))
         found = [legs(States(*(part[cut] for part in states)), order=order) for cut in cuts]
-        return np.concatenate([np.empty((2, 0, 2)), *found], axis=1) / factor
+        return np.concatenate([np.empty((2, 0, 2)), *found], axis=1)
 
-    sampled, errors = expand(0, checked, prices.ORDER + 2)
-    cva, dva = np.concatenate((sampled, expand(checked, count, prices.ORDER)[0])).T
+    sampled, errors = expand(0, checked, prices.ORDER + 2) / factor
+    cva, dva = np.concatenate((sampled, expand(checked, count, prices.ORDER)[0] / factor)).T
     laws = {
         "cva": Distribution.of(cva, errors[:, 0], shares, bins),
         "dva": Distribution.of(dva, errors[:, 1], shares, bins),
