@@ -63,7 +63,7 @@ def pieces(problem: Problem, resolution: int) -> int:
 def induct(mesh: Mesh, scheme: Scheme, resolution: int) -> Iterator[Slice]:
     """From the last date before expiry back to today, which is always given. Slices share their arrays."""
     problem, march = mesh.problem, _March(mesh, scheme, resolution)
-    options, puts, (underlying, bond) = np.split(march.values, [2 * len(problem.strikes), -2])
+    options, puts, (underlying,) = np.split(march.values, [2 * len(problem.strikes), -1])
     dates, breaks = set(_dates(problem)), {problem.expiry, *problem.diffusion.breaks}
     parts = pieces(problem, resolution)
     for end, start in pairwise(knots(problem)[::-1]):
@@ -72,14 +72,14 @@ def induct(mesh: Mesh, scheme: Scheme, resolution: int) -> Iterator[Slice]:
                 march.read(late, early)
             march.step(late - early, parts)
         if problem.dates is None or start in dates or not start:
-            calls = puts + underlying - np.multiply.outer(problem.strikes, bond)
+            calls = puts + underlying - march.bond * problem.strikes[:, None, None]
             yield Slice(start, march.payoff, options, np.concatenate([calls, puts]), underlying)
         if start in dates:
             options += _exercise_gain(march.payoff, options)
 
 
 class _March:
-    """`values` holds the options, the European puts, the underlying and a bond, all on one mesh."""
+    """`values` holds the options, the European puts and the underlying. Parity gives the European calls."""
 
     def __init__(self, mesh: Mesh, scheme: Scheme, resolution: int) -> None:
         self._mesh, self._scheme, self._resolution = mesh, scheme, resolution
@@ -87,7 +87,8 @@ class _March:
         calls, puts = np.split(mesh.final_payoffs(), 2)
         nearest = [np.abs(strikes).argmin()]
         mean = calls[nearest] - puts[nearest] + strikes[nearest]
-        self._padded = _padded(np.concatenate([calls, puts, puts, mean, np.ones_like(mean)]))
+        self._padded = _padded(np.concatenate([calls, puts, puts, mean]))
+        self.bond = 1.0
         self.values = self._padded[:, row + 1 : -row - 1].reshape(-1, *mesh.shape)
 
     def read(self, late: float, early: float) -> None:
@@ -113,6 +114,11 @@ class _March:
             self._padded, self._floors, self._rises / steps, fillvalue=_NONE
         ):
             step_back(values, floor, rise, self._weights, row, span / steps, steps, order)
+        # The scheme's own discount factor, from a mesh of one node, keeps parity exact.
+        lone, weights = _padded(np.ones((1, 1, 1)))[0], np.zeros((len(self._weights), 1))
+        weights[1] = -self._mesh.problem.rate
+        step_back(lone, _NONE, _NONE, weights, 1, span / steps, steps, order)
+        self.bond *= float(lone.sum())
 
 
 def _dates(problem: Problem) -> Floats:
@@ -120,8 +126,8 @@ def _dates(problem: Problem) -> Floats:
 
 
 def _padded(values: Floats) -> Floats:
-    pad = values.shape[-1] + 1
-    return np.pad(values.reshape(len(values), -1), ((0, 0), (pad, pad)))
+    margin = np.zeros((len(values), values.shape[-1] + 1))
+    return np.concatenate([margin, values.reshape(len(values), -1), margin], axis=1)
 
 
 def _exercise_gain(payoff: Floats, held: Floats) -> Floats:

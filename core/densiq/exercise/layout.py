@@ -103,7 +103,8 @@ def _axis(problem: Problem, index: int, paths: Floats) -> Axis:
     paying = index == 0 or name in names_in(problem.underlying)
     reach, step = _PAYING if paying else _DRIVING
     below, above = reach * max(-moves.min(), deviation), reach * max(moves.max(), deviation)
-    width = _CORE * deviation
+    # A peaked law needs its nodes where most paths are: 1.48 of the median distance is a normal deviation.
+    width = _CORE * float(np.clip(1.48 * np.median(np.abs(moves), axis=1).max(), deviation / 4, deviation))
     if paying and (layer := _LAYERS * _layer(problem, index)) < math.inf:
         width = min(width, max(float(straightened(np.array(start + layer))) - centre, _THINNEST * width))
     if not power:

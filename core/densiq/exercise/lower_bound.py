@@ -20,7 +20,7 @@ from densiq.exercise.problem import Problem
 from densiq.simulation import limits
 from densiq.simulation.paths import Simulation
 
-_STEPS, _FIRST_PATHS, _LEAST_PATHS = 128, 8192, 64
+_STEPS, _MOST_STEPS, _FIRST_PATHS, _LEAST_PATHS = 128, 20_000, 8192, 64
 # Standard errors in an error estimate.
 CONFIDENCE = 2.5
 # Of the mesh that holds the rule, by the number of factors. A rule's error costs only its square.
@@ -54,7 +54,7 @@ def lower_bound(
     Given today's `european` prices, paths only add up what exercise gains over the European option.
     """
     steps = max(_STEPS, layout.steps) if steps is None else steps
-    checks.whole("steps", steps, 1, limits.MOST_STEPS)
+    checks.whole("steps", steps, 1, _MOST_STEPS)
     if paths is not None:
         checks.whole("paths", paths, _LEAST_PATHS, limits.MOST_PATHS)
     dates = np.linspace(0, problem.expiry, steps + 1) if problem.dates is None else problem.dates
@@ -81,7 +81,7 @@ class _Rule:
         self._problem, self._dates, self._mesh = problem, problem.dates, Mesh(problem, layout, resolution)
         count = 2 * len(problem.strikes)
         if len(self._dates) * count * self._mesh.size > _MOST_STORED:
-            rule = f"are too many to simulate at {len(self._dates)} dates, got {count // 2}"
+            rule = f"are too many to simulate at {len(self._dates)} dates, got {count // 2}; use fewer steps"
             raise InputError("strikes", rule)
         self._values = {
             found.time: np.array([found.held, found.european]).reshape(2, count, -1)

@@ -64,7 +64,7 @@ class Problem:
 
     def payoffs(self, underlying: Floats) -> Floats:
         gains = np.subtract.outer(self.strikes, underlying)
-        return np.maximum(np.concatenate([-gains, gains]), 0.0)
+        return np.asarray(np.maximum(np.concatenate([-gains, gains]), 0.0))
 
     @property
     def start(self) -> list[Floats]:
@@ -75,7 +75,7 @@ class Problem:
         """What exercise pays today, or zero if it is not allowed today."""
         allowed = self.dates is None or self.dates[0] == 0
         payoffs = self.payoffs(self.evaluate([self.underlying], self.start, 0.0)[0])
-        return payoffs if allowed else np.zeros_like(payoffs)
+        return np.where(allowed, payoffs, 0.0)
 
 
 def factors_of(diffusion: Diffusion, underlying: Formula) -> Diffusion:

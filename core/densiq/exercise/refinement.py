@@ -111,7 +111,8 @@ def _prices(mesh: Mesh, scheme: Scheme, resolution: int, tracer: Tracer | None) 
     for found in induct(mesh, scheme, resolution):
         if not np.abs(found.held).max() < math.sqrt(np.finfo(np.float64).max):
             raise InputError(
-                "model", f"must keep option values finite, but they explode by t = {found.time:g}"
+                "model",
+                f"and strikes must keep values finite, but they overflow by t = {found.time:g}; rescale them",
             )
         if tracer is not None:
             tracer.add(found)
@@ -135,5 +136,5 @@ def _seconds(mesh: Mesh, scheme: Scheme, resolution: int) -> float:
     else:
         work = _IMPLICIT_STEP * spans * scheme.pace * resolution
     return (work + _IMPLICIT_STEP * spans * parts) * mesh.size * (
-        3 * len(problem.strikes) + 2
+        3 * len(problem.strikes) + 1
     ) + _READING * spans * parts

@@ -106,13 +106,11 @@ def _split(
         _add_generator(push, step, values, weights, row, euler)
         for node in range(size):
             change[node] = euler[node]
-        _solve(first, 1, row, change)
-        _solve(second, row, row, change)
+        _solve_both(first, second, row, change)
         _add_generator(euler, step / 2, change, weights, row, spare)
         for node in range(size):
             spare[node] -= change[node]
-        _solve(first, 1, row, spare)
-        _solve(second, row, row, spare)
+        _solve_both(first, second, row, spare)
         for node in range(size):
             values[node] += change[node] + spare[node]
         _raise(payoff, rise)
@@ -133,6 +131,13 @@ def _factorise(weights: Floats, first: int, stride: int, step: float) -> Floats:
         factors[0, node], factors[1, node] = lower / pivot, 1 / pivot
         factors[2, node] = -_THETA * step * weights[first + 2, node] / pivot
     return factors
+
+
+@kernel
+def _solve_both(first: Floats, second: Floats, row: int, values: Floats) -> None:
+    _solve(first, 1, row, values)
+    if row < second.shape[1]:
+        _solve(second, row, row, values)
 
 
 @kernel

@@ -27,7 +27,7 @@ _ORDER, _MAX_ORDER = 1, 10
 _BUMP = 2e-3
 # A lift below this share of the allowed error is rounding.
 _UNSEEN = 1e-3
-# Of the largest strike: the error allowed when there is no time value to measure it by.
+# Of the smallest strike: the error allowed when there is no time value to measure it by.
 _LEAST_ALLOWED = 1e-8
 
 _Used = Expansion | MonteCarlo | FiniteDifferences | Perturbation
@@ -43,6 +43,8 @@ class _Raw(NamedTuple):
     warnings: tuple[Notice, ...] = ()
 
 
+# Overflow shows as values that are not finite, which the mesh refuses by name.
+@np.errstate(all="ignore")
 def value_early(
     model: Model, product: American, rate: float, method: Auto | _Used, greeks: bool
 ) -> Valuation:
@@ -50,7 +52,7 @@ def value_early(
     _check(method, problem)
     layout = lay_out(problem)
     tolerance = TOLERANCE if isinstance(method, Expansion | Perturbation) else method.tolerance
-    allowed = max(tolerance * layout.at_the_money, _LEAST_ALLOWED * float(np.abs(problem.strikes).max()))
+    allowed = max(tolerance * layout.at_the_money, _LEAST_ALLOWED * float(np.abs(problem.strikes).min()))
     order = (
         method.order
         if isinstance(method, Expansion)

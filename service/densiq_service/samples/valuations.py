@@ -36,11 +36,6 @@ VALUATIONS: Samples = {
         "product": {"type": "european", **_OPTIONS},
         "method": {"type": "monte_carlo", "paths": 4096, "steps": 16},
     },
-    "american": {
-        "model": {"type": "black_scholes", "spot": 100, "vol": 0.2},
-        "product": {"type": "american", "expiry": 1, "strikes": [100]},
-        "rate": 0.03,
-    },
     "bermudan_by_simulation": {
         "model": {"type": "black_scholes", "spot": 100, "vol": 0.2},
         "product": {"type": "bermudan", "expiry": 1, "exercise_times": [0.5], "strikes": [100]},

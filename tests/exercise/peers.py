@@ -1,0 +1,67 @@
+"""Prices from QuantLib and from a binomial tree."""
+
+import numpy as np
+import QuantLib as ql
+
+TODAY = ql.Date(1, 1, 2025)
+
+
+def curve(rate):
+    return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, ql.Actual360()))
+
+
+def option(sign, strike, expiry, times=None):
+    ql.Settings.instance().evaluationDate = TODAY
+    if times is None:
+        exercise = ql.AmericanExercise(TODAY, TODAY + round(360 * expiry))
+    else:
+        exercise = ql.BermudanExercise([TODAY + round(360 * time) for time in times])
+    return ql.VanillaOption(ql.PlainVanillaPayoff(sign, strike), exercise)
+
+
+def black_scholes(contract, spot, vol, rate, dividend, engine):
+    surface = ql.BlackVolTermStructureHandle(
+        ql.BlackConstantVol(TODAY, ql.NullCalendar(), vol, ql.Actual360())
+    )
+    quote = ql.QuoteHandle(ql.SimpleQuote(spot))
+    contract.setPricingEngine(
+        engine(ql.BlackScholesMertonProcess(quote, curve(dividend), curve(rate), surface))
+    )
+    return contract.NPV()
+
+
+def fixed_point(process):
+    return ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.highPrecisionScheme())
+
+
+def heston(contract, model, rate, grid):
+    """`grid` counts times, spots and variances."""
+    quote = ql.QuoteHandle(ql.SimpleQuote(model.spot))
+    numbers = model.variance, model.kappa, model.theta, model.nu, model.rho
+    process = ql.HestonProcess(curve(rate), curve(model.dividend), quote, *numbers)
+    contract.setPricingEngine(ql.FdHestonVanillaEngine(ql.HestonModel(process), *grid))
+    return contract.NPV()
+
+
+def tree(sign, strike, expiry, spot, vol, rate, dividend, beta=1.0, steps=3000):
+    """The mean of two successive Nelson-Ramaswamy trees, in which S^(1 - beta) or log S takes even steps."""
+
+    def price(count):
+        step = expiry / count
+
+        def spots(level):
+            moves = vol * np.sqrt(step) * np.arange(-level, level + 1, 2)
+            if beta == 1:
+                return spot * np.exp(moves)
+            return np.maximum(spot ** (1 - beta) + (1 - beta) * moves, 0) ** (1 / (1 - beta))
+
+        later = spots(count)
+        values = np.maximum(sign * (later - strike), 0)
+        for level in range(count - 1, -1, -1):
+            now = spots(level)
+            up = (now * np.exp((rate - dividend) * step) - later[:-1]) / np.maximum(np.diff(later), 1e-300)
+            held = np.exp(-rate * step) * (values[:-1] + np.clip(up, 0, 1) * np.diff(values))
+            values, later = np.maximum(held, sign * (now - strike)), now
+        return values[0]
+
+    return (price(steps) + price(steps + 1)) / 2
