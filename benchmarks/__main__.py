@@ -3,7 +3,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-ALL = ("smiles", "calibration", "true_law", "surfaces", "valuations", "many_states", "credit")
+ALL = ("smiles", "calibration", "true_law", "surfaces", "valuations", "many_states", "american", "credit")
 
 for name in sys.argv[1:] or ALL:
     module = importlib.import_module(f"benchmarks.{name}")

@@ -65,8 +65,8 @@ def test_a_refusal_names_the_field_the_rule_and_the_value(client, change, pointe
 @pytest.mark.parametrize(
     ("change", "pointer"),
     [
-        ({"trades": [{**CVA["trades"][0], "period": 0.7}]}, "/trades/0/period"),
-        ({"trades": CVA["trades"] * 2}, "/trades"),
+        ({"trades": [{**CVA["trades"][0], "period": 0}]}, "/trades/0/period"),
+        ({"trades": []}, "/trades"),
         ({"swap_rates": [{"start": 2, "end": 5, "model": {**MODEL, "nu": -1}}]}, "/swap_rates/0/model/nu"),
         ({"own": {"recovery": 0, "cds": {"tenors": [1, 5], "spreads": [0.1, 0]}}}, "/own/cds/spreads/1"),
     ],

@@ -49,7 +49,7 @@ class LognormalSeries:
             least = spread / _WIDEST - centre
             rule = f"must exceed {least:.6g} to expand this underlying around the lognormal law, got {shift}"
             raise InputError("shift", f"{rule}; try a larger one, or the normal law")
-        growth, weights, corrections = _terms(cumulants, level)
+        growth, weights, corrections = lognormal_terms(cumulants, level)
         if not (abs(growth) < _WIDEST and np.isfinite(weights).all()):
             raise InputError("around", "must suit the model, but the lognormal series diverges; try normal")
         mean = centre + level * math.expm1(growth)
@@ -92,7 +92,7 @@ class LognormalSeries:
 
 
 @kernel
-def _terms(cumulants: Floats, level: float) -> tuple[float, Floats, Floats]:
+def lognormal_terms(cumulants: Floats, level: float) -> tuple[float, Floats, Floats]:
     """log(F / level), the density's weights and the w_n. Then P = exp(C) has k P_k = sum_i i C_i P_{k-i}."""
     order, deviation = len(cumulants), math.sqrt(2 * cumulants[0, 2]) / level
     quotients = _quotients(cumulants, level, deviation)

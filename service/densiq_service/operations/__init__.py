@@ -1,6 +1,6 @@
 """What the service can do, without HTTP: one table that the routes, the spec and the warm-up share."""
 
-from densiq_service.operations import credit, products, smiles, surfaces, valuations
+from densiq_service.operations import backward, credit, products, smiles, surfaces, valuations
 from densiq_service.operations.operation import Operation, encode
 
 __all__ = ["OPERATIONS", "Operation", "encode"]
@@ -10,5 +10,6 @@ OPERATIONS: tuple[Operation, ...] = (
     *products.OPERATIONS,
     *surfaces.OPERATIONS,
     *valuations.OPERATIONS,
+    *backward.OPERATIONS,
     *credit.OPERATIONS,
 )

@@ -14,7 +14,7 @@ from densiq.base.jit import kernel
 from densiq.credit.forwards import cumulants
 from densiq.credit.forwards.cumulants import EARLY_WEIGHT, LATE_WEIGHT, START_VALUE, Program
 from densiq.expansion.hermite import REACH, hermite_sum
-from densiq.expansion.lognormal import _terms as lognormal_terms
+from densiq.expansion.lognormal import lognormal_terms
 
 # The columns of a result.
 POSITIVE, NEGATIVE, QUANTILE, POSITIVE_ERROR, NEGATIVE_ERROR = range(5)
