@@ -21,7 +21,7 @@ from densiq.valuation.products import Product
 from densiq.valuation.result import NO_VEGA, Density, Sensitivity, Valuation, doubts
 
 # Relative bumps. A series is smooth; a simulation needs a wider one, to reach across enough paths.
-_BUMPS = {"expansion": 1e-4, "monte_carlo": 5e-3}
+_BUMPS = {"expansion": 1e-4, "monte_carlo": 1e-2}
 _ADVICE = "try method 'monte_carlo' with more paths"
 _AUTO, _AUTOMATIC = Auto(), Projection()
 
