@@ -80,4 +80,6 @@ def test_prices_without_a_vol():
 def test_a_zero_vol_has_no_time_value(formula):
     strikes = np.array([0.5, 1, 2])
     assert formula.time_values(1.0, strikes, np.zeros(3), 1.0).tolist() == [0, 0, 0]
-    assert formula.vegas(1.0, strikes, np.zeros(3), 1.0) == pytest.approx([0, (2 * math.pi) ** -0.5, 0])
+    assert [formula.vega(1.0, strike, 0.0, 1.0) for strike in strikes] == pytest.approx(
+        [0, (2 * math.pi) ** -0.5, 0]
+    )

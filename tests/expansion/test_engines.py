@@ -8,7 +8,8 @@ from numpy.polynomial import HermiteE, Polynomial
 from scipy.stats import norm
 
 from densiq.base.errors import InputError
-from densiq.expansion import estimated_seconds, expand, plan
+from densiq.expansion import expand, plan
+from densiq.expansion.entry import estimated_seconds
 from densiq.models.diffusion import Diffusion
 from densiq.models.formula import EPSILON, TIME, symbols
 from densiq.models.piecewise import Piecewise

@@ -93,7 +93,7 @@ def test_the_error_estimate_flags_wrong_vols_and_spares_right_ones():
         values, gaps = Expansion().start(process).time_value_and_error(strikes)
         vols = bachelier.implied_vols(process.forward, strikes, values, process.expiry)
         errors += list(np.abs(vols / case["normal_vol"] - 1))
-        estimates += list(gaps / (vols * bachelier.vegas(process.forward, strikes, vols, process.expiry)))
+        estimates += list(bachelier.relative_vol_errors(process.forward, strikes, vols, process.expiry, gaps))
     errors, estimates = np.array(errors), np.array(estimates)
     assert (estimates[errors > 0.02] > 0.005).all()
     assert np.mean(estimates[errors < 0.002] < 0.01) > 0.9

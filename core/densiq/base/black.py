@@ -117,14 +117,6 @@ def time_values(forward: float, strikes: Floats, vols: Floats, expiry: float) ->
 
 
 @kernel
-def vegas(forward: float, strikes: Floats, vols: Floats, expiry: float) -> Floats:
-    result = np.empty(len(strikes))
-    for i in range(len(strikes)):
-        result[i] = vega(forward, strikes[i], vols[i], expiry)
-    return result
-
-
-@kernel
 def implied_vols(forward: float, strikes: Floats, time_values: Floats, expiry: float) -> Floats:
     result = np.empty(len(strikes))
     for i in range(len(strikes)):

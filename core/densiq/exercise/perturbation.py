@@ -6,8 +6,8 @@ The option is the European one plus that loss, paid wherever h >= V: the driver 
 
 import numpy as np
 
-from densiq.backward import Equation, solve_equation
-from densiq.backward.equation import VALUE
+from densiq.backward.equation import VALUE, Equation
+from densiq.backward.solving import solve_equation
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
 from densiq.exercise.problem import Problem

@@ -1,7 +1,22 @@
 """Model in, series out: the asymptotic expansion at any order."""
 
-from densiq.expansion.engines import Cost
-from densiq.expansion.entry import JointSeries, estimated_seconds, expand, expand_jointly
+from densiq.expansion.entry import JointSeries, expand, expand_jointly
 from densiq.expansion.series import Series
+from densiq.models.diffusion import Diffusion
+from densiq.models.formula import EPSILON, TIME, exp, log, maximum, minimum, sqrt, symbols
 
-__all__ = ["Cost", "JointSeries", "Series", "estimated_seconds", "expand", "expand_jointly"]
+__all__ = [
+    "EPSILON",
+    "TIME",
+    "Diffusion",
+    "JointSeries",
+    "Series",
+    "exp",
+    "expand",
+    "expand_jointly",
+    "log",
+    "maximum",
+    "minimum",
+    "sqrt",
+    "symbols",
+]

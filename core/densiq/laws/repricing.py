@@ -153,7 +153,8 @@ def without_holes(x: Floats, start: Floats, forward: float, nodes: Ints, bands: 
     reach = np.abs(x[nearest] - forward) + 3 * bands.mid.max()
     lift = np.maximum(LEAST_DENSITY * prices / reach**2 - start[nearest + 1], 0)
     # The outermost quotes are paid for beyond them, so the lift fades out there.
-    return start + np.concatenate([[0.0], lift * np.exp(-((2 * (x - x[nearest]) / reach) ** 2))])
+    fading: Floats = np.append(0.0, lift * np.exp(-((2 * (x - x[nearest]) / reach) ** 2)))
+    return start + fading
 
 
 def _credit(bands: Bands, smooth: Floats) -> Floats:

@@ -9,7 +9,8 @@ import numpy as np
 from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError, Notice
-from densiq.expansion import Series, estimated_seconds, expand, many_states
+from densiq.expansion import Series, expand, many_states
+from densiq.expansion.entry import estimated_seconds
 from densiq.laws.start import Start
 from densiq.methods.pde import MIN_TOLERANCE, TOLERANCE
 from densiq.models.formula import is_smooth, symbol
