@@ -1,11 +1,8 @@
 """The HTTP frame. The event loop only moves bytes; a pool of threads does everything else."""
 
-import asyncio
 import logging
-import os
 import threading
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from functools import cache
 
@@ -14,8 +11,11 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from threadpoolctl import threadpool_limits
 
+from densiq_service.frame import read_body, run
+from densiq_service.lanes import Lanes
 from densiq_service.operations import OPERATIONS, Operation, encode
 from densiq_service.problems import ProblemError, shortened
+from densiq_service.settings import Settings
 from densiq_service.spec import JSON, PROBLEM_JSON, document
 from densiq_service.warming import warm_up
 
@@ -24,10 +24,11 @@ _LOG = logging.getLogger("uvicorn.error")
 _MAX_THREADS = 8
 
 
-def create_app(warm: Callable[[], None] = warm_up) -> FastAPI:
+def create_app(warm: Callable[[], None] = warm_up, settings: Settings | None = None) -> FastAPI:
     """The service. It is ready once `warm` has returned."""
     app = FastAPI(title="densiq", lifespan=_lifespan, redoc_url=None)
     app.state.warm = warm
+    app.state.settings = settings or Settings.from_environment()
     app.openapi = cache(document)  # type: ignore[method-assign]
     for operation in OPERATIONS:
         app.add_route(operation.path, _endpoint(operation), methods=["POST"])
@@ -43,9 +44,14 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     app.state.not_ready = "The kernels are warming up. Try again shortly."
     # A daemon, so that stopping the service never waits for a compilation.
     threading.Thread(target=_get_ready, args=(app,), name="densiq-warm-up", daemon=True).start()
-    threads = min(_MAX_THREADS, max(2, os.cpu_count() or 1))
-    with ThreadPoolExecutor(threads, thread_name_prefix="densiq") as app.state.pool:
-        yield
+    settings = app.state.settings
+    app.state.lanes = Lanes(
+        long_threads=settings.long_threads,
+        max_queue=settings.max_queue,
+        max_long_queue=settings.max_long_queue,
+    )
+    yield
+    app.state.lanes.close()
 
 
 def _get_ready(app: FastAPI) -> None:
@@ -66,8 +72,8 @@ def _endpoint(operation: Operation) -> Callable[[Request], Awaitable[Response]]:
         return encode(operation.answer(body))
 
     async def endpoint(request: Request) -> Response:
-        body = await request.body()
-        reply = await asyncio.get_running_loop().run_in_executor(request.app.state.pool, work, body)
+        body = await read_body(request)
+        reply = await run(request, lambda: work(body))
         return Response(reply, media_type=JSON)
 
     return endpoint
@@ -85,7 +91,7 @@ async def _ready(request: Request) -> Response:
 
 async def _refuse(request: Request, error: Exception) -> Response:
     if isinstance(error, ProblemError):
-        return _response(error)
+        return _response(error, error.headers)
     if isinstance(error, ClientDisconnect):
         return _response(ProblemError(400, "The connection closed before the body was complete."))
     if not isinstance(error, HTTPException):

@@ -2,7 +2,7 @@
 
 import difflib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 
@@ -40,9 +40,16 @@ Path = tuple[str | int, ...]
 class ProblemError(Exception):
     """A request that gets no result. `body` is the problem to send."""
 
-    def __init__(self, status: int, detail: str, errors: Sequence[dict[str, str]] = ()) -> None:
+    def __init__(
+        self,
+        status: int,
+        detail: str,
+        errors: Sequence[dict[str, str]] = (),
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
         super().__init__(detail)
         self.status = status
+        self.headers = headers
         title = "Unprocessable Content" if status == 422 else HTTPStatus(status).phrase  # renamed in 3.13
         self.body = {
             "type": "about:blank",
@@ -51,6 +58,10 @@ class ProblemError(Exception):
             "detail": detail,
             "errors": errors,
         }
+
+
+def busy(reason: str) -> ProblemError:
+    return ProblemError(503, f"{reason} Try again shortly.", headers={"Retry-After": "1"})
 
 
 def shortened(text: str) -> str:

@@ -1,0 +1,136 @@
+"""Threads for the work, in two lanes, so that long work never holds up short work.
+
+Every job starts in the short lane. One that outlives its slice gives its place up at its next
+checkpoint. It carries on if the long lane has room. If not, it is unwound and starts over when its
+turn comes, so that waiting work holds neither a thread nor memory.
+"""
+
+import asyncio
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from densiq.base.checkpoints import watched
+from densiq_service.problems import busy
+
+# Processor time, not the clock's, so that a busy machine does not make short work look long.
+SLICE_SECONDS = 0.05
+# The code between kernels holds the GIL, so more threads would only queue for it. The second
+# covers for a job that is slow to reach a checkpoint.
+_SHORT_THREADS = 2
+
+
+class _Unwound(BaseException):
+    """Not an `Exception`, so that no handler on the way up mistakes it for a fault."""
+
+
+@dataclass(eq=False, slots=True)
+class Job:
+    work: Callable[[], Any]
+    outcome: asyncio.Future[Any]
+    lane: "Lane"
+    running: bool = False
+
+
+@dataclass(slots=True)
+class Lane:
+    places: int
+    most_waiting: int
+    running: int = 0
+    waiting: deque[Job] = field(default_factory=deque)
+
+
+class Lanes:
+    def __init__(self, *, long_threads: int, max_queue: int, max_long_queue: int) -> None:
+        self.short = Lane(_SHORT_THREADS, max_queue)
+        self.long = Lane(long_threads, max_long_queue)
+        self._lock = threading.RLock()
+        self._pool = ThreadPoolExecutor(_SHORT_THREADS + long_threads, thread_name_prefix="densiq")
+
+    def submit(self, work: Callable[[], Any]) -> Job:
+        job = Job(work, asyncio.get_running_loop().create_future(), self.short)
+        self._enter(job, self.short)
+        return job
+
+    def withdraw(self, job: Job) -> None:
+        """Nobody wants the outcome now. A running job stops at its next checkpoint."""
+        if job.outcome.cancel():
+            with self._lock:
+                if job in job.lane.waiting:
+                    job.lane.waiting.remove(job)
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False)
+
+    def _enter(self, job: Job, lane: Lane) -> None:
+        with self._lock:
+            if lane.running >= lane.places and len(lane.waiting) >= lane.most_waiting:
+                raise busy(f"The queue is full, with {len(lane.waiting)} requests waiting.")
+            job.lane, job.running = lane, False
+            lane.waiting.append(job)
+            self._advance(lane)
+
+    def _advance(self, lane: Lane) -> None:
+        while lane.waiting and lane.running < lane.places:
+            job = lane.waiting.popleft()
+            job.running = True
+            lane.running += 1
+            self._pool.submit(self._attempt, job)
+
+    def _leave(self, lane: Lane) -> None:
+        with self._lock:
+            lane.running -= 1
+            self._advance(lane)
+
+    def _attempt(self, job: Job) -> None:
+        settle = partial(job.outcome.get_loop().call_soon_threadsafe, _settle, job.outcome)
+        try:
+            try:
+                with watched(partial(self._watch, job, threading.get_ident(), time.thread_time())):
+                    result = job.work()
+            finally:
+                self._leave(job.lane)
+            settle(result, None)
+        except _Unwound:
+            self._start_over(job, settle)
+        except Exception as error:
+            settle(None, error)
+
+    def _start_over(self, job: Job, settle: Callable[[None, Exception], object]) -> None:
+        try:
+            if not job.outcome.done():
+                self._enter(job, self.long)
+        except Exception as error:
+            settle(None, error)
+
+    def _watch(self, job: Job, thread: int, began: float) -> None:
+        """Threads that the job started come here too. All their time is the job's."""
+        if job.outcome.done() or not job.running:
+            raise _Unwound
+        if job.lane is self.long:
+            return
+        if time.thread_time() - (began if threading.get_ident() == thread else 0.0) < SLICE_SECONDS:
+            return
+        with self._lock:
+            if job.lane is self.long:
+                return
+            if self.long.running >= self.long.places:
+                job.running = False
+                raise _Unwound
+            self.long.running += 1
+            job.lane = self.long
+            self._leave(self.short)
+
+
+def _settle(outcome: asyncio.Future[Any], result: object, error: Exception | None) -> None:
+    if outcome.done():
+        return
+    if error is None:
+        outcome.set_result(result)
+    else:
+        outcome.set_exception(error)

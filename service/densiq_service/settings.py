@@ -1,0 +1,62 @@
+"""The service's settings, each read from the environment variable DENSIQ_<NAME>."""
+
+import os
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_validator
+
+PREFIX = "DENSIQ_"
+
+Seconds = Annotated[float, Field(gt=0, le=86_400)]
+
+
+class SettingsError(ValueError):
+    """One line that names the variable and the rule."""
+
+
+class Settings(BaseModel):
+    """docs/operations.md explains each."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=1, le=65_535)
+    workers: int = Field(1, ge=1, le=256)
+    api_keys: tuple[SecretStr, ...] = ()
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    max_body_bytes: int = Field(8 * 2**20, ge=1024)
+    body_seconds: Seconds = 30.0
+    deadline_seconds: Seconds = 120.0
+    max_queue: int = Field(256, ge=1)
+    long_threads: int = Field(2, ge=1, le=256)
+    max_long_queue: int = Field(32, ge=0)
+    drain_seconds: float = Field(0.0, ge=0, le=3600)
+    dask_scheduler: str | None = None
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        """An empty variable counts as unset."""
+        given = {name: text for name in cls.model_fields if (text := os.environ.get(PREFIX + name.upper()))}
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            name = str(fault["loc"][0])
+            rule = fault["msg"].replace("Input should", "must").removeprefix("Value error, ")
+            value = "" if name == "api_keys" else f", got {given[name]!r:.60}"
+            raise SettingsError(f"{PREFIX}{name.upper()} {rule}{value}") from None
+
+    @field_validator("api_keys", mode="before")
+    @classmethod
+    def _split(cls, keys: object) -> object:
+        if not isinstance(keys, str):
+            return keys
+        parts = [key.strip() for key in keys.split(",")]
+        if not all(key and key.isascii() and key.isprintable() for key in parts):
+            raise ValueError("must be keys of printable ASCII, separated by commas, none of them empty")
+        return parts
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _lower(cls, level: str) -> str:
+        return level.lower()
