@@ -18,6 +18,7 @@ from densiq.backward.evaluation import loadings
 from densiq.backward.sources import Program, write_program
 from densiq.base import checks
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
 
 MOST_STATES, MOST_ORDER = 2, 8
@@ -133,6 +134,7 @@ class GridSolver:
             numbers = np.append(diffusion.numbers_after(start)[self._states :], 1.0)
             given[2 * self._states :][: len(numbers)] = numbers[:, None]
             for first in range(0, len(clock), chunk):
+                checkpoint()
                 rows = clock[first : first + chunk]
                 marching.march(
                     program, stencils, registers, history, rows, float(equation.rate), sweeps, at_expiry

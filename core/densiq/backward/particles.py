@@ -21,6 +21,7 @@ from densiq.backward.equation import VALUE, Equation, Series, exposure
 from densiq.backward.evaluation import evaluate, loadings
 from densiq.base import checks
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.models.formula import names_in
 from densiq.simulation import euler, limits, stepping
@@ -151,6 +152,7 @@ class _Run:
         firsts, seconds = np.hstack([shares, 1 - shares])
         table = np.zeros((MOST_ORDER + 1, 1 + len(self._diffusion.noises)))
         for first, second in zip(firsts, seconds, strict=True):
+            checkpoint()
             table += self._family(order, float(first), float(second))
         return table[: order + 1] / count
 
@@ -248,6 +250,7 @@ class _Run:
         group = min(len(tiles), _GROUP)
         shocks, bridges = (np.repeat(each[leg : leg + 1], group, axis=0) for each in legs[1:])
         for first in range(0, len(tiles), group):
+            checkpoint()
             stepping.advance(self._scheme.step, tiles[first : first + group], legs.clock, shocks, bridges)
 
     def _legs(self, start: float, end: float, count: int) -> _Legs:

@@ -12,6 +12,7 @@ import numpy as np
 
 from densiq.backward.equation import VALUE, Equation, exposure
 from densiq.base.arrays import Floats, Ints
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.expansion.tape import Recorder
 from densiq.models.formula import (
@@ -100,6 +101,7 @@ class _Taylor:
     def expand(self, formula: Formula, given: Mapping[Formula, Coefficients]) -> Coefficients:
         found = dict(given)
         for node in parts([formula], found):
+            checkpoint()
             found[node] = self._rule(node, [found[operand] for operand in node.operands])
         return found[formula]
 

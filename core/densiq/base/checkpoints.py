@@ -1,6 +1,7 @@
 """How long work is stopped from outside: it calls `checkpoint()` every few tens of milliseconds."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -12,9 +13,9 @@ def checkpoint() -> None:
     _WATCHER.get()()
 
 
-def current_watcher() -> Callable[[], None]:
-    """For handing on to another thread, which starts unwatched."""
-    return _WATCHER.get()
+def watched_pool(threads: int, name: str) -> ThreadPoolExecutor:
+    """Threads that answer to the caller's watcher. Plain ones start unwatched."""
+    return ThreadPoolExecutor(threads, name, initializer=_WATCHER.set, initargs=(_WATCHER.get(),))
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import numpy as np
 
 from densiq.base import bachelier, black
 from densiq.base.arrays import Bools, Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
 from densiq.base.jit import kernel
 from densiq.calibration import hagan_search, report, screening
@@ -209,6 +210,7 @@ def _fit_guided(
     search = GuidedSearch(problem, lambda *at: (solved(parameters_at(*at))[1] + gap)[used], resolution)
     point, iterations, fitted = hagan_search.search(problem, True).point, 0, False
     for correction in range(_MOST_CORRECTIONS):
+        checkpoint()
         if fitted:  # only the match of the money is left
             last = search.evaluate(point)
         else:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from densiq.base.arrays import Bools, Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.calibration import least_squares
 from densiq.calibration.hagan_search import Solution
 from densiq.calibration.problem import NU, RHO, Problem, alpha_at, fill_misses, jacobian_at
@@ -89,6 +90,7 @@ class GuidedSearch:
         jacobian, measured_at = guide, np.full(4, math.inf)
         damping, converged, iterations = least_squares.FIRST_DAMPING, False, 0
         while iterations < _MOST_ITERATIONS:
+            checkpoint()
             system, cost = least_squares.normal_equations(jacobian, misses), _cost(misses)
             point, expected = least_squares.damped_step(system, damping, current.point, self._problem.box)
             staleness = np.abs(current.point - measured_at).max()
@@ -124,6 +126,7 @@ class GuidedSearch:
         """The secant method in log alpha, from the last match's ratio to Hagan's alpha."""
         alpha, slope, step, last_miss = guide_alpha * self._alpha_ratio, 1.0, 0.0, 0.0
         for _ in range(_MOST_SECANT_STEPS):
+            checkpoint()
             vols = self._vols_of(alpha, point)
             miss = math.log(vols[-1] / self._problem.atm_vol)
             if abs(miss) < _ATM_TOLERANCE:
@@ -153,6 +156,7 @@ class GuidedSearch:
         low, high = self._problem.box
         jacobian = np.zeros((4, len(used)))
         for k in np.flatnonzero(low < high):
+            checkpoint()
             point = current.point.copy()
             bump = _BUMP if point[k] + _BUMP <= high[k] else -_BUMP
             point[k] += bump

@@ -21,6 +21,7 @@ import numpy as np
 
 from densiq.base import bachelier
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.jit import kernel
 from densiq.credit.swap_rates import RateLaw, model_vol
 from densiq.credit.trades import Swap
@@ -66,6 +67,7 @@ class SwapExposure:
         # Row i holds period i's horizons and vols, right-aligned after NaNs.
         self._horizons, self._vols = np.full((2, len(laws), _MOST_HORIZONS), np.nan)
         for row, law in enumerate(laws):
+            checkpoint()
             horizons, vols = _vols(law, since=edges[row], strike=float(swap.fixed_rate))
             self._horizons[row, -len(vols) :], self._vols[row, -len(vols) :] = horizons, vols
 

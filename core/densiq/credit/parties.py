@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, within
 from densiq.credit.assets import MAX_VOL
 from densiq.credit.curves import (
@@ -53,6 +54,7 @@ class Cds:
         """The piecewise-constant hazard rates that put every swap at par."""
         times, rates = self.tenors[self._order], np.zeros(len(self.tenors))
         for count, index in enumerate(self._order, start=1):
+            checkpoint()
             known = HazardCurve(times=times[:count], hazard_rates=rates[:count])
             swap = _Swap(known, recovery, discount_curve)
             rates[count - 1] = swap.last_hazard_rate(f"spreads.{index}", float(self.spreads[index]))

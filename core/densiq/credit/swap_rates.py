@@ -16,6 +16,7 @@ import numpy as np
 
 from densiq.base import bachelier, checks
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice, within
 from densiq.calibration.quotes import Quotes
 from densiq.credit.curves import MAX_YEARS, SAME_DATE, DiscountCurve, dates_back_from
@@ -93,6 +94,7 @@ def rate_laws(swap: Swap, curve: DiscountCurve, smiles: Smiles, warnings: list[N
         return []
     strike, given = float(swap.fixed_rate), []
     for index in _usable(swap, swap_rates, warnings):
+        checkpoint()
         with within("swap_rates", index):
             law, notices = _from_entry(swap_rates[index], schedule, strike, method, improve)
         given.append(law)
@@ -100,6 +102,7 @@ def rate_laws(swap: Swap, curve: DiscountCurve, smiles: Smiles, warnings: list[N
 
     starts, laws = [law.reset.process.expiry for law in given], []
     for reset in schedule.resets:
+        checkpoint()
         after = bisect_left(starts, reset - SAME_DATE)
         if after < len(starts) and starts[after] <= reset + SAME_DATE:
             laws.append(given[after])

@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.exercise.layout import Layout
 from densiq.exercise.mesh import Mesh
 from densiq.exercise.problem import Problem
@@ -68,6 +69,7 @@ def induct(mesh: Mesh, scheme: Scheme, resolution: int) -> Iterator[Slice]:
     parts = pieces(problem, resolution)
     for end, start in pairwise(knots(problem)[::-1]):
         for late, early in pairwise(np.linspace(end, start, parts + 1)):
+            checkpoint()
             if parts > 1 or end in breaks:
                 march.read(late, early)
             march.step(late - early, parts)

@@ -12,6 +12,7 @@ import numpy as np
 
 from densiq.base import checks
 from densiq.base.arrays import Floats, Ints
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.exercise.induction import Scheme, induct
 from densiq.exercise.layout import Layout
@@ -109,6 +110,7 @@ class _Rule:
         cash = np.zeros((2 * len(problem.strikes), flat.shape[-1]))
         alive = np.ones(cash.shape, dtype=bool)
         for time, (underlying, *states) in zip(self._dates, flat, strict=True):
+            checkpoint()
             payoff, discount = problem.payoffs(underlying), math.exp(-problem.rate * time)
             if time == problem.expiry:
                 cash += 0.0 if control else alive * discount * payoff

@@ -9,6 +9,7 @@ import numpy as np
 from densiq.backward.equation import VALUE, Equation
 from densiq.backward.solving import solve_equation
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.exercise.problem import Problem
 from densiq.models.formula import TIME, Derivative, Formula, as_formula, dot, maximum, step, substitute
@@ -27,6 +28,7 @@ def perturbation_series(problem: Problem, order: int) -> Floats:
     prices = []
     for side in (1, -1):
         for strike in problem.strikes.tolist():
+            checkpoint()
             gain = side * (problem.underlying - strike)
             equation = Equation(
                 diffusion=problem.diffusion,

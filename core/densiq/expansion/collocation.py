@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from densiq.base.arrays import Floats, Ints
+from densiq.base.checkpoints import checkpoint
 from densiq.base.jit import kernel
 from densiq.expansion.panel import UNWATCHED, advance, measure, place, settle, tail_error
 from densiq.expansion.tape import WIDTH, Recorder, load
@@ -101,6 +102,7 @@ class System:
         schedule: Schedule = STEADY,
     ) -> Solution:
         """Travel from the time `inputs[0]` to `end`. Only a solution that is given nothing keeps `values`."""
+        checkpoint()
         known = (given.edges, given.values, *schedule)
         return Solution(*_solve(*self._program, initial, inputs, end, tolerance, *known))
 

@@ -19,6 +19,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.expansion.collocation import Equation
 from densiq.expansion.panel import UNWATCHED
@@ -86,6 +87,7 @@ class CumulantEquations:
         series: Taylor = {}
         waiting: list[tuple[Monomial, Formula, int]] = [((), formula, 1)]
         while waiting:
+            checkpoint()
             monomial, derivative, factorial = waiting.pop()
             if derivative is ZERO:
                 continue
@@ -118,6 +120,7 @@ class CumulantEquations:
         products: Products = defaultdict(list)
         for i in range(self._dimension):
             for w, epsilon, z in itertools.product(*map(range, (grade.w, grade.epsilon + 1, grade.z + 1))):
+                checkpoint()
                 if (w or epsilon or z > 1) and (velocity := self._velocity(i, Grade(w, epsilon, z))):
                     rest = Grade(grade.w - w, grade.epsilon - epsilon, grade.z - z)
                     self._multiply(velocity, self._gradient(rest).get(i, {}), products)
@@ -180,10 +183,12 @@ class CumulantEquations:
             finished.append(monomial)
 
         for monomial in [*terminal, *sources]:
+            checkpoint()
             visit(monomial)
         # Watch the cumulants, and the first-order gradient that carries every later term.
         power = grade.w if grade.z == 0 else 0 if grade == (1, 0, 1) else UNWATCHED
         for monomial in reversed(finished):  # each before those that it feeds, unless they form a loop
+            checkpoint()
             self.equations.append(
                 Equation(unknowns[monomial], dot(rates[monomial]), dot(sources[monomial]), power)
             )

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from densiq.base import checks, gaussian
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.jit import kernel
 from densiq.expansion.joint import JointCumulants, Whitened, bilinear, contract, fill_waves
 from densiq.expansion.pieces import PiecewisePrices, check_width, interpolate
@@ -52,6 +53,7 @@ class MaximumSeries(PiecewisePrices):
     def _density(self, points: Floats) -> Floats:
         total = np.zeros(len(points))
         for view in self._views:
+            checkpoint()
             _add_leader(*view, points, total)
         return total
 

@@ -9,6 +9,7 @@ from scipy.interpolate import PPoly
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 
 _NODE_COUNT = 16
@@ -47,6 +48,7 @@ def interpolate(function: Callable[[Floats], Floats], edges: Floats) -> PPoly:
     kept: list[tuple[Floats, Floats]] = []
     area = 0.0
     for halvings in range(_MAX_HALVINGS + 1):
+        checkpoint()
         values = function((starts + _NODES[:, None] * widths).ravel()).reshape(_NODE_COUNT, -1)
         terms = _TO_TERMS @ values
         area = area or float(np.abs(values).mean(axis=0) @ widths)

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.models.sabr import SabrForward
 from densiq.solvers import sabr_curve
 from densiq.solvers.sabr_mesh import forward_axis
@@ -33,6 +34,7 @@ class PdeStart:
         """Add finer grids up to `level`; without one, until the tolerance is met or no grid is left."""
         last = level or MAX_LEVEL - (tolerance >= TIGHT)
         while self.level < last and (level or self.worst_error > tolerance):
+            checkpoint()
             self.level += 1
             self._extrapolate([*self._tables[1:], self._solve(SIZES[self.level + 1])])
         return self

@@ -12,6 +12,7 @@ import numpy as np
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.models.formula import (
     EPSILON,
@@ -127,6 +128,7 @@ class Diffusion:
         rows = [self.volatility.get(name, {}).items() for name in self.state]
         covariance = []
         for i, j in itertools.combinations_with_replacement(range(len(rows)), 2):
+            checkpoint()
             entry = dot(
                 (links[first, second], as_formula(left) * right)
                 for (first, left), (second, right) in itertools.product(rows[i], rows[j])

@@ -13,6 +13,7 @@ from enum import IntEnum
 from weakref import WeakValueDictionary
 
 from densiq.base import checks
+from densiq.base.checkpoints import checkpoint
 
 
 class Operation(IntEnum):
@@ -165,6 +166,7 @@ def dot(pairs: Iterable[tuple[Formula, Formula]]) -> Formula:
 
 def parts(formulas: Iterable[Formula], known: Container[Formula] = ()) -> list[Formula]:
     """Every node that the formulas need beyond those `known`, each after its operands."""
+    checkpoint()
     found: set[Formula] = set()
     waiting = list(formulas)
     while waiting:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from densiq.base import bachelier, black
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
 from densiq.calibration.quotes import Quotes
 from densiq.calibration.screening import listing
@@ -145,6 +146,7 @@ def quote_sensitivities(
     served = solve(smile).prices(strikes).time_value
     matrix, kinked = np.zeros((len(strikes), len(values))), []
     for index, step, scale in zip(targets.index, steps, targets.scale, strict=True):
+        checkpoint()
         up, down = (
             solve(replace(smile, quotes=_moved(quotes, index, move))).prices(strikes).time_value - served
             for move in (step, -step)

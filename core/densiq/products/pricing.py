@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice, within
 from densiq.products.cms import Cms
 from densiq.products.payoffs import Digital, PiecewiseLinear
@@ -38,6 +39,7 @@ def price(smile: Smile, payoffs: Sequence[Digital | PiecewiseLinear | Cms]) -> P
     law, warnings = solution.law, list(solution.warnings)
     values, convexity, tail_share = np.full((3, len(payoffs)), np.nan)
     for index, payoff in enumerate(payoffs):
+        checkpoint()
         if isinstance(payoff, Cms):
             if not LOWEST_RATE < smile.forward < HIGHEST_RATE:
                 rule = f"must lie between {LOWEST_RATE:g} and {HIGHEST_RATE:g} for a CMS, got {smile.forward}"

@@ -10,6 +10,7 @@ import numpy as np
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.base.jit import kernel
 from densiq.models.diffusion import Diffusion
@@ -123,6 +124,7 @@ class Simulation:
                     for level in range(levels)
                 ]
                 for rows in zip(*clocks, strict=True):
+                    checkpoint()
                     _stride(scheme, mixing, generator, states, rows)
             time = date
             for level in range(levels):

@@ -18,6 +18,7 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.gaussian import ROOT_TWO_PI
 from densiq.base.jit import kernel
 from densiq.models.sabr import SabrForward
@@ -51,6 +52,7 @@ def terminal_moves(process: SabrForward, *, pairs: int, steps: int, seed: int) -
         y, vols = np.zeros((2, 2 * count)), np.ones((2, 2 * count))
         growths, normals = np.empty((2, 3, 2 * count))
         for _ in range(steps // 2):
+            checkpoint()
             _draw(generator, nu * math.sqrt(step), growths, normals)
             np.expm1(growths, out=growths)
             for row, level in enumerate((0, 0, 1)):

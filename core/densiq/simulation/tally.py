@@ -13,6 +13,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.jit import kernel
 from densiq.laws.integrals import cell_of
 
@@ -37,6 +38,7 @@ class Tally:
         counts, sums = np.zeros((2, 2, BATCHES, len(knots) + 1))
         done = 0
         for block in blocks:
+            checkpoint()
             _count(knots, block, done, counts, sums)
             done += block.shape[2]
         sizes = counts.sum(axis=2, keepdims=True)

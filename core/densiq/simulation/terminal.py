@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.models.diffusion import Diffusion
 from densiq.simulation import hedges, lanes, stepping
@@ -102,6 +103,7 @@ class Run:
     def extend(self, tiles: int) -> None:
         """Run on until there are `tiles` in all."""
         while self.tiles < tiles:
+            checkpoint()
             self.batches.add(self._draw(min(self._block, tiles - self.tiles)))
 
     def _draw(self, tiles: int) -> Sample:
@@ -143,6 +145,7 @@ class Run:
         group = self.steps // len(clock)
         size = len(clock) if len(shocks) > 1 else max(int(self.steps * _SLICE / self.tile_cost), 1)
         for first in range(0, len(clock), size):
+            checkpoint()
             fine = slice(first * group, (first + size) * group)
             parts = clock[first : first + size], shocks[:, fine], bridges[:, fine]
             stepping.advance(self._scheme.step, states, *parts)

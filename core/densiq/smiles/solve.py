@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
 from densiq.calibration.quotes import Targets
 from densiq.calibration.screening import listing
@@ -34,6 +35,7 @@ _UNTRUSTED = Notice(
 
 def solve(smile: Smile) -> Solution:
     """Calibrate the smile if it has quotes, build its starting law, and project that if `improve` is on."""
+    checkpoint()
     if smile.start is not None:
         return _solve_tabulated(smile, smile.start)
     process, method, start, fit, warnings = complete(smile)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from densiq.base.arrays import Floats, Ints
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.laws import grid, integrals
 from densiq.laws.repricing import MISS, Limits
@@ -137,6 +138,7 @@ def _raised(
     asks[grid.nearest(x, late.bands.strikes)] = late.bands.high
     asks[asks < floor] = np.inf
     for attempt in range(MAX_ROUNDS):
+        checkpoint()
         nodes = 1 + np.flatnonzero(firm[1:-1] > 0.01 * rounding * late.frame.unit)
         prices = np.append(firm[nodes], (1 + CLEARANCE) * floor[nodes])
         limits = Limits(np.tile(nodes, 2), np.ones(len(prices)), prices, np.repeat([FIRM, NUDGE], len(nodes)))

@@ -18,6 +18,7 @@ from scipy.special import ndtr, ndtri
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import Notice
 from densiq.base.jit import kernel
 from densiq.laws import integrals
@@ -100,6 +101,7 @@ def between(early: Law | None, late: Law, share: float, displacement: float) -> 
     weight = share * (near + far) / (near + math.sqrt((1 - share) * near**2 + share * far**2))
     below, above, low, high = early, late, 0.0, 1.0
     for _ in range(MAX_HALVINGS):
+        checkpoint()
         gap, deviation = (high - low) * (far - near), near + high * (far - near)
         if gap**2 <= 8 * NEGLIGIBLE_TILT * deviation * (1 + displacement):
             break

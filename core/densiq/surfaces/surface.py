@@ -4,10 +4,10 @@ import math
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 from densiq.base import checks
+from densiq.base.checkpoints import watched_pool
 from densiq.base.errors import InputError, Notice
 from densiq.smiles.smile import Smile
 from densiq.smiles.solution import Solution
@@ -47,7 +47,7 @@ def solve_surface(
         if label is not None:
             groups.setdefault(label, []).append(index)
 
-    with ThreadPoolExecutor(min(MAX_THREADS, os.cpu_count() or 1), "densiq-surface") as pool:
+    with watched_pool(min(MAX_THREADS, os.cpu_count() or 1), "densiq-surface") as pool:
         results = list(pool.map(_solved, smiles))
         joined = list(
             pool.map(lambda group: _joined({i: (smiles[i], results[i]) for i in group}), groups.values())

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.expansion.tape import Evaluator
 from densiq.models.diffusion import Diffusion
 from densiq.models.formula import EPSILON, TIME, ZERO, Derivative, Formula, as_formula, dot, names_in, symbol
@@ -38,6 +39,7 @@ def _ito(diffusion: Diffusion, formula: Formula) -> tuple[Formula, dict[str, For
     drift = [(slope, as_formula(diffusion.drift.get(name, ZERO))) for name, slope in slopes.items()]
     noises = diffusion.noises
     for first, second in itertools.product(slopes, repeat=2):
+        checkpoint()
         if (bend := by_state[second](slopes[first])) is not ZERO:
             covariance = dot(
                 (as_formula(left) * right, as_formula(diffusion.correlation_matrix[noises[w], noises[z]]))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
 from densiq.laws.certificate import certify
 from densiq.laws.law import Law
@@ -120,6 +121,7 @@ def _sensitivity(
     """A central difference, with the method's choices and random numbers held."""
     prices, amounts = [], []
     for sign in (1, -1):
+        checkpoint()
         if (bumped := model.bumped(greek, sign * _BUMPS[method.name])) is None:
             return None
         claim = product.claim(bumped[0], rate)

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.credit.netting_set import NettingSet
 
 # Every panel has this many Gauss points, and a share of the rest by its length in the root of time.
@@ -30,6 +31,7 @@ def default_rule(book: NettingSet, *, start: float, lag: float, reversion: float
     span, times, weights = book.end - start, [], []
     edges, decays = _edges(book, start, lag, reversion)
     for (low, high), decay in zip(pairwise(edges), decays, strict=True):
+        checkpoint()
         left, half = math.sqrt(low), (math.sqrt(high) - math.sqrt(low)) / 2
         share = min(2 * half / math.sqrt(span) + decay / _SHARED_POINTS, 2.0)
         for point, weight in _RULES[_FEWEST_POINTS + math.ceil(_SHARED_POINTS * share)]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.credit.assets import COUNTERPARTY, OWN, Asset
 from densiq.credit.forwards import cumulants, prices
 from densiq.credit.forwards.default_times import default_rule
@@ -69,6 +70,7 @@ class Market:
         self._tails = np.zeros((2, len(trades) + 1))  # A and B up to each expiry, then zero
         factors = book.discount_curve(self._expiries).tolist()
         for index in range(len(trades) - 1, -1, -1):
+            checkpoint()
             trade = trades[index]
             legs = asset.spot * math.exp(-asset.dividend * trade.expiry), trade.strike * factors[index]
             for row, leg in enumerate(legs):

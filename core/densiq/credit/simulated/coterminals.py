@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from densiq.base import bachelier
 from densiq.base.arrays import Floats, Ints
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
 from densiq.credit.curves import SAME_DATE
 from densiq.credit.exposure import SwapExposure
@@ -78,6 +79,7 @@ class Coterminals:
         with np.errstate(all="ignore"):  # where a price is lost, the first-order deviation stands
             deviations = wanted * self._annuities[rows] / np.abs((flows * loadings).sum(axis=1))
             for _ in range(_ROUNDS):
+                checkpoint()
                 model = _time_values(flows, loadings * deviations[:, None], np.where(gaps > 0, -1.0, 1.0))
                 ratios = wanted / self._rate_deviations(model, rows)
                 deviations *= np.where(np.isfinite(ratios), ratios, 1.0)
@@ -100,6 +102,7 @@ def _time_values(flows: Floats, loadings: Floats, sides: Floats) -> Floats:
     """E[(side * sum of flows exp(-b z - b^2 / 2))^+] for a standard normal z, by Jamshidian's root."""
     root = np.zeros((len(flows), 1))
     for _ in range(2 * _ROUNDS):
+        checkpoint()
         values = flows * np.exp(-loadings * (root + loadings / 2))
         root += (values.sum(axis=1) / (values * loadings).sum(axis=1))[:, None]
     return np.asarray(sides * (flows * ndtr(-sides[:, None] * (root + loadings))).sum(axis=1))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
 from densiq.credit.curves import HazardCurve
 from densiq.credit.exposure import Exposure
@@ -109,6 +110,7 @@ def _batches(model: Model, paths: int, *, seed: int) -> Iterator[tuple[int, Floa
     noise = Noise(model.correlation, model.line.dates, seed=seed, sobol=True)
     moves = np.empty((len(model.correlation), len(model.line.dates) - 1, 2, _TILES, PAIRS))
     for done in range(0, paths, _WIDTH):
+        checkpoint()
         moves[:, :, 0] = noise.draw(_TILES)[0].transpose(2, 1, 0, 3)
         np.negative(moves[:, :, 0], out=moves[:, :, 1])
         yield done, moves.reshape(*moves.shape[:2], _WIDTH)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from densiq.base.arrays import Floats, Ints
+from densiq.base.checkpoints import checkpoint
 
 
 class Entries(NamedTuple):
@@ -33,6 +34,7 @@ class Ledger:
         size = self._shape[0] * self._shape[1]
         changes = np.zeros(size)
         for entries in self._groups:
+            checkpoint()
             amount = np.where(entries.trade < trades, entries.amount, 0.0)
             first, stop, right = self._cells(entries)
             for shift, part in enumerate((amount * (1 - right), amount * right)):
@@ -45,6 +47,7 @@ class Ledger:
         sums = np.pad(prices.cumsum(axis=1), ((0, 0), (1, 0), (0, 1))).reshape(len(prices), -1)
         shares = np.zeros((len(prices), trades))
         for entries in self._groups:
+            checkpoint()
             first, stop, right = self._cells(entries)
             for share, total in zip(shares, sums, strict=True):
                 if total.any():

@@ -12,6 +12,7 @@ import numpy as np
 
 from densiq.base import black
 from densiq.base.arrays import Floats, Ints
+from densiq.base.checkpoints import checkpoint
 from densiq.base.jit import kernel
 from densiq.credit.assets import RATES, Asset
 from densiq.credit.hull_white import duration
@@ -62,6 +63,7 @@ def options(book: NettingSet, assets: Sequence[Asset], rates: Rates, dates: Floa
         """The integral from each date to expiry, of a rate that fades from that date on."""
         totals, halves = np.zeros_like(ends), np.exp(-0.5 * fading * lengths.T)
         for step in reversed(range(len(halves) if rate.any() else 0)):
+            checkpoint()
             ahead = halves[step] * totals[:, step + 1]
             totals[:, step] = halves[step] * (rate[:, step] * lengths[:, step] + ahead)
         return totals

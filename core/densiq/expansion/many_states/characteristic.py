@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.expansion.many_states.model import Model
 from densiq.expansion.many_states.panels import Panel, require_memory, require_resolved
@@ -69,6 +70,7 @@ class Characteristic:
     def _sweep(self, known: Floats, source: Floats, values: Floats, *, backward: bool) -> Floats:
         if known.any() or source.any():
             for index in range(len(self.panels))[:: -1 if backward else 1]:
+                checkpoint()
                 points = slice(index * POINTS, (index + 1) * POINTS)
                 values[points], known = self.panels[index].solve(known, source[points], backward=backward)
         return known

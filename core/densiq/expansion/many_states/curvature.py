@@ -12,6 +12,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from densiq.base.arrays import Floats, Ints
+from densiq.base.checkpoints import checkpoint
 from densiq.expansion.many_states.characteristic import Characteristic
 from densiq.expansion.many_states.panels import require_memory
 from densiq.expansion.many_states.series import POINTS, Algebra
@@ -28,6 +29,7 @@ def first_correction(path: Characteristic, terms: Algebra, kept: Ints) -> tuple[
     known = terms.times_w(model.underlying.slopes(terms, path.end, path.last_constants, size)[:, 0, :, 1:])
     integrands, firsts = np.zeros((len(terms), len(path.panels), POINTS)), []
     for index in reversed(range(len(path.panels))):
+        checkpoint()
         hessian = _cross_panel(path, terms, index, known, integrands[:, index])
         firsts.append(
             hessian[1][:, kept[:, None], kept] if 1 in hessian else np.zeros((POINTS, *2 * kept.shape))

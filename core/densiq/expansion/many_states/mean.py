@@ -15,6 +15,7 @@ import numpy as np
 from scipy.linalg.lapack import dpstrf
 
 from densiq.base.arrays import Floats, Ints
+from densiq.base.checkpoints import checkpoint
 from densiq.expansion.many_states.characteristic import Characteristic
 from densiq.expansion.many_states.model import Model
 from densiq.expansion.many_states.panels import Panel, require_memory
@@ -33,11 +34,13 @@ def second_correction(path: Characteristic, upstream: Ints, hessians: list[Float
     third, total = _at_expiry(path, upstream, covariance)
     integrands = np.zeros((len(path.panels), POINTS))
     for index in reversed(range(len(path.panels))):
+        checkpoint()
         panel, hessian, (means, roots) = path.panels[index], hessians[index], moments[index]
         slope = path.phase[1, index * POINTS : (index + 1) * POINTS][:, model.size + upstream]
         part = _restricted(panel, upstream)
         source, bends = np.zeros((POINTS, count, count, count)), []
         for point in range(POINTS if curved else 0):
+            checkpoint()
             source[point], bend = _third_source(flow, part, point, slope[point], hessian[point])
             bends.append(bend)
         thirds, third = part.solve(third, source, backward=True)
@@ -54,6 +57,7 @@ def _moments(model: Model, panels: list[Panel]) -> tuple[list[tuple[Floats, Floa
     """m and a root of C on each panel, and the last C, from C' = B C + C B' + a and m' = B m + E b_2."""
     mean, covariance, moments = np.zeros(model.size), np.zeros((model.size, model.size)), []
     for panel in panels:
+        checkpoint()
         volatility = model.volatility(model.loadings.values(algebra(0), panel.path[None], panel.constants)[0])
         source = volatility.swapaxes(1, 2) @ (model.correlation @ volatility)
         covariances, covariance = panel.solve(covariance, source, backward=False)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from densiq.base.arrays import Bools, Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.base.jit import kernel, unsigned
 from densiq.expansion.many_states.model import Model
@@ -71,6 +72,7 @@ class Panel:
         if self.coupling is not None and values.any():
             matrix = self.coupling[way].swapaxes(1, 2) if backward else self.coupling[way]
             for _ in range(_MAX_SWEEPS):
+                checkpoint()
                 one = (matrix @ values.reshape(POINTS, len(known), -1)).reshape(shape)
                 coupled = sum((one.swapaxes(1, axis) for axis in range(2, one.ndim)), one).reshape(POINTS, -1)
                 values, before = _collocate(start, rates, source + coupled, self.length), values
@@ -132,6 +134,7 @@ def follow_path(model: Model, breaks: Floats, edges: Iterable[float]) -> tuple[l
     panels: list[Panel] = []
     state, floors, splits, stored = model.noiseless.start, None, 0, 0
     while stops:
+        checkpoint()
         since, until = breaks[breaks.searchsorted(time, side="right") - 1 :][:2]
         length = stops[-1] - time
         panel = _attempt(model, state, time, length, since)
@@ -159,6 +162,7 @@ def _attempt(model: Model, state: Floats, time: float, length: float, since: flo
     constants = model.noiseless.constants(time + length * (1 + _ROOTS) / 2, since)
     path, diagonal = np.tile(state, (POINTS, 1)), np.arange(model.size)
     for _ in range(_MAX_SWEEPS):
+        checkpoint()
         drift = model.noiseless.drift.values(algebra(0), path[None], constants)[0]
         jacobian = model.noiseless.drift.slopes(algebra(0), path[None], constants, model.size)[0].swapaxes(
             1, 2
