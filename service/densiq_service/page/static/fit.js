@@ -1,0 +1,69 @@
+// The chart of the fit against the quotes.
+
+import { extent } from "./axes.js";
+import { zip } from "./chart.js";
+import { BASIS_POINTS, PERCENT, PLAIN, counted, inUnit, number, strikeUnit } from "./format.js";
+import { impliedVol } from "./implied.js";
+
+/** The kind of vol to plot. Without a floor, Black vols may not exist. */
+function kindOfVol(quotes, model) {
+  if (quotes.type !== "price") return quotes.type;
+  return model.beta === 0 ? "normal_vol" : "black_vol";
+}
+
+function quotesAsVols(smile, kind, { shift, fit }) {
+  const { type, strikes, values, bid, ask, option_types } = smile.quotes;
+  const quotes = strikes.map((strike, i) => {
+    const option = { ...smile, shift, strike, type: option_types?.[i] };
+    const vol = (value) => (type === "price" ? impliedVol(kind, value, option) : (value ?? null));
+    return {
+      strike,
+      mid: vol(values[i]),
+      bid: vol(bid?.[i]),
+      ask: vol(ask?.[i]),
+      price: type === "price" ? [[`Mid price, ${option.type}`, number(values[i], 6)]] : [],
+      missed: fit.missed.includes(strike),
+    };
+  });
+  return quotes.sort((a, b) => a.strike - b.strike);
+}
+
+export function fitChart({ smile, prices, raw }) {
+  const kind = kindOfVol(smile.quotes, prices.model);
+  const across = strikeUnit(smile.forward);
+  const [name, unit] =
+    kind === "black_vol"
+      ? [prices.shift ? "Shifted Black vol" : "Black vol", PERCENT]
+      : ["Normal vol", across === PERCENT ? BASIS_POINTS : PLAIN];
+  const quotes = quotesAsVols(smile, kind, prices);
+  const mids = (some) => some.map(({ strike, mid }) => [strike, mid]);
+  const range = extent([...prices[kind], ...quotes.flatMap(({ bid, mid, ask }) => [bid, mid, ask])], 0.06);
+  // A bid under the intrinsic value has no vol, so its bar runs off the chart.
+  const spreads = quotes.map(({ strike, bid, ask }) => [strike, bid ?? range[0] - 1, ask]);
+  const reading = ({ strike, bid, mid, ask, price, missed }) => {
+    const i = prices.strikes.indexOf(strike);
+    const vols = { Ask: ask, Mid: mid, Bid: bid, Projected: prices[kind][i], "Raw model": raw[kind][i] };
+    const known = Object.entries(vols).filter(([, vol]) => vol !== null);
+    const heading = [missed ? "Strike, missed" : "Strike", inUnit(strike, across, 6)];
+    return { x: strike, facts: [heading, ...known.map(([term, vol]) => [term, inUnit(vol, unit)]), ...price] };
+  };
+  const unplotted = quotes.filter(({ mid }) => mid === null).length;
+  return {
+    label: `${name} by strike: the fit and ${counted(quotes.length, "quote")}.`,
+    caption: [
+      `${counted(quotes.length, "quote")}, ${prices.fit.missed.length || "none"} missed.`,
+      smile.quotes.type === "price" ? "Prices are shown as implied vols." : "",
+      unplotted ? `No vol to plot for ${unplotted}.` : "",
+    ].join(" "),
+    x: { title: "Strike", unit: across, range: extent(prices.strikes) },
+    y: { title: name, unit, range },
+    series: [
+      { name: "Raw model", mark: "line", style: "second dashed", points: zip(raw.strikes, raw[kind]) },
+      { name: "Projected", mark: "line", style: "first", points: zip(prices.strikes, prices[kind]) },
+      { name: "Bid to ask", mark: "bars", style: "ink", points: spreads },
+      { name: "Mid", mark: "dots", style: "ink", points: mids(quotes) },
+      { name: "Missed", mark: "rings", style: "bad", points: mids(quotes.filter(({ missed }) => missed)) },
+    ],
+    readings: quotes.map(reading),
+  };
+}

@@ -1,0 +1,78 @@
+// Reads the user's quotes and CDS curves, whether pasted, chosen or dropped.
+
+import { post } from "./api.js";
+import { byId, showList } from "./dom.js";
+import { counted } from "./format.js";
+import { panel } from "./panel.js";
+import { offerSmiles, updateSmile } from "./smile.js";
+import { offerCurves, updateSwap } from "./swap.js";
+
+const form = byId("import");
+const fields = form.elements;
+let file = null; // read in place of the pasted text, until that is edited
+
+function options() {
+  const given = [...fields.options.elements].filter(({ value }) => value !== "");
+  const read = ({ type, value }) => (type === "number" ? Number(value) : value);
+  return Object.fromEntries(given.map((field) => [field.name, read(field)]));
+}
+
+function ask(signal) {
+  const body = new FormData();
+  body.append("file", file ?? new File([fields.text.value], "pasted.csv"));
+  body.append("options", JSON.stringify(options()));
+  byId("imported").textContent = file?.name ?? "";
+  showList("import-notes", []);
+  return post("v1/imports", body, { signal });
+}
+
+function show({ smiles, cds, skipped, warnings }) {
+  const counts = { smile: smiles.length, "CDS curve": cds.length, "skipped row": skipped.length };
+  const found = Object.entries(counts).flatMap(([noun, count]) => (count ? [counted(count, noun)] : []));
+  byId("imported").textContent = `${file?.name ?? "Pasted text"}: ${found.join(", ")}.`;
+  showList("import-notes", [
+    ...warnings.map(({ detail }) => detail),
+    ...skipped.map(({ row, detail }) => `Row ${row}: ${detail}`),
+  ]);
+  if (smiles.length) {
+    offerSmiles(smiles);
+    updateSmile();
+  }
+  if (cds.length) {
+    offerCurves(cds);
+    updateSwap();
+  }
+}
+
+const read = panel({ form, results: form, ask, show });
+
+export async function updateImport() {
+  await read();
+  if (form.dataset.state === "refused") form.querySelector("details").open = true;
+}
+
+function take(chosen) {
+  file = chosen;
+  fields.text.value = fields.file.value = ""; // so that the same file, once corrected, can be chosen again
+  updateImport();
+}
+
+form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  updateImport();
+});
+fields.text.addEventListener("input", ({ inputType }) => {
+  file = null;
+  if (inputType === "insertFromPaste") updateImport();
+});
+fields.browse.addEventListener("click", () => fields.file.click());
+fields.file.addEventListener("change", () => fields.file.files.length && take(fields.file.files[0]));
+
+for (const type of ["dragover", "dragleave", "drop"]) {
+  document.addEventListener(type, (event) => {
+    if (!event.dataTransfer.types.includes("Files")) return;
+    event.preventDefault();
+    document.body.classList.toggle("dropping", type === "dragover");
+    if (type === "drop") take(event.dataTransfer.files[0]);
+  });
+}
