@@ -1,0 +1,109 @@
+"""Any operation's reply as one rectangular table."""
+
+import csv
+import io
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import orjson
+
+from densiq_service.operations.operation import Document, encode
+
+Record = dict[str, Any]
+
+# The lists that run down the page. All the lists of these routes' replies do, unless they are named here.
+_COLUMNS = {"/v1/calibrations": "fit.residuals", "/v1/cva": "exposure.", "/v1/backward": ("term", "standard")}
+_NESTED_COLUMNS = ("delta.", "vega.")
+# A longer list is no use in one cell, and is left to the JSON reply.
+_LONGEST_IN_A_CELL = 100
+# What makes a spreadsheet run a cell as a formula (CWE-1236), with the full-width forms.
+_FORMULA_MARKS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+
+
+def to_csv(path: str, document: Document) -> bytes:
+    """UTF-8, with a byte-order mark only where Excel needs one to read the text."""
+    rows = [row for block in blocks(path, orjson.loads(encode(document))) for row in _rows(*block)]
+    names = sorted(dict.fromkeys(name for row in rows for name in row), key="warnings".__eq__)
+    stream = io.StringIO()
+    # Quoted text stays in its cell even where a spreadsheet splits lines at semicolons or tabs.
+    writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(map(_cell, names))
+    writer.writerows([_cell(row.get(name)) for name in names] for row in rows)
+    text = stream.getvalue()
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def blocks(path: str, reply: Record) -> Iterator[tuple[Record, Record, Record]]:
+    """The labels, the columns and the other facts of each result in a decoded reply, under dotted names."""
+    if "smiles" in reply:
+        for outcome in (*reply["smiles"], *reply.get("interpolated", ())):
+            labels = {name: outcome[name] for name in ("name", "underlying") if outcome.get(name) is not None}
+            if outcome["result"] is None:
+                yield labels, {}, {"problem": outcome["problem"]["detail"]}
+            else:
+                yield labels, *_split(path, outcome["result"])
+        for entry in reply.get("underlyings", ()):
+            yield {"underlying": entry["underlying"]}, {}, dict(_flat(entry["certificate"], "calendar."))
+        if reply["warnings"]:
+            yield {}, {}, {"warnings": reply["warnings"]}
+    elif path == "/v1/joint_densities":
+        density = reply["density"]
+        for _ in reply["axes"][1:]:
+            density = list(itertools.chain.from_iterable(density))
+        points = enumerate(zip(*itertools.product(*reply["axes"]), strict=True), start=1)
+        columns = {f"x{number}": list(values) for number, values in points}
+        yield {}, columns | {"density": density}, {"warnings": reply["warnings"]}
+    else:
+        yield {}, *_split(path, reply)
+
+
+def _split(path: str, result: Record) -> tuple[Record, Record]:
+    columns, facts = {}, {}
+    for name, value in _flat(result):
+        if name == "warnings" or not isinstance(value, list):
+            facts[name] = value
+        elif name == "by_quote":
+            columns |= {
+                f"by_quote.{index}": list(each) for index, each in enumerate(zip(*value, strict=True))
+            }
+        elif not value or isinstance(value[0], list | dict):
+            continue
+        elif _is_column(path, name):
+            columns[name] = value
+        elif len(value) <= _LONGEST_IN_A_CELL:
+            facts[name] = value
+    return columns, facts
+
+
+def _is_column(path: str, name: str) -> bool:
+    if path in _COLUMNS:
+        return name.startswith(_COLUMNS[path])
+    return "." not in name or name.startswith(_NESTED_COLUMNS)
+
+
+def _flat(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in record.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{name}.")
+        elif value is not None:
+            yield prefix + name, value
+
+
+def _rows(labels: Record, columns: Record, facts: Record) -> list[Record]:
+    """Labels are on every row of a result, and its other facts on the first."""
+    lines = itertools.zip_longest(*columns.values())
+    rows = [labels | dict(zip(columns, line, strict=True)) for line in lines] or [dict(labels)]
+    notices = " | ".join(f"{each['code']}: {each['detail']}" for each in facts.get("warnings", ()))
+    rows[0] |= facts | {"warnings": notices}
+    return rows
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool | list):
+        return orjson.dumps(value).decode()
+    if isinstance(value, str) and (
+        value.lstrip().startswith(_FORMULA_MARKS) or value.startswith(("\t", "\r"))
+    ):
+        return f"'{value}"
+    return value

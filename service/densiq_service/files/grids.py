@@ -1,0 +1,49 @@
+"""Rows of text, from a file of any kind, within the limits on size."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from densiq.base.errors import InputError
+
+# A full day's chain of the most traded index has about 30,000 rows of 30 cells.
+MAX_ROWS = 100_000
+MAX_COLUMNS = 500
+MAX_CELLS = 2_000_000
+
+
+class Stored(str):
+    """A number that a workbook holds as a number, so that its point is a decimal point in any locale."""
+
+    __slots__ = ()
+
+
+class Row(NamedTuple):
+    number: int
+    cells: list[str]
+
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+
+class Grid(NamedTuple):
+    """The rows that are not blank. `name` is a worksheet's, and `separator` a text file's."""
+
+    rows: list[Row]
+    name: str = ""
+    separator: str = ""
+
+
+def filled_rows(lines: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
+    """Trims every cell, and drops blank rows and the blank cells that end a row."""
+    rows, count = [], 0
+    for number, line in lines:
+        cells = [cell if isinstance(cell, Stored) else cell.strip().strip("\ufeff\u200b") for cell in line]
+        while cells and not cells[-1]:
+            cells.pop()
+        count += len(line)
+        if number > MAX_ROWS or len(cells) > MAX_COLUMNS or count > MAX_CELLS:
+            limits = f"{MAX_ROWS:,} rows, {MAX_COLUMNS} columns and {MAX_CELLS:,} cells"
+            raise InputError("file", f"must have at most {limits}, but passes that at row {number}: split it")
+        if cells:
+            rows.append(Row(number, cells))
+    return rows

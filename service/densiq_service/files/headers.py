@@ -1,0 +1,202 @@
+"""What a column holds, from the words of its header, and what kind of table the columns make."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from densiq_service.files import dates, numbers
+from densiq_service.files.grids import MAX_COLUMNS, Stored
+
+Layout = Literal["long", "strikes_across", "expiries_across", "cds_long", "cds_across"]
+
+# How far down a header may lie, under titles and notes.
+SEARCHED_ROWS = 50
+_LONGEST = 80
+
+# Whole headers, without spaces or units. Within a role, earlier spellings are preferred.
+_ROLES = {
+    "strike": "strike strikes strikeprice strikerate exerciseprice k",
+    "offset": "offset strikeoffset strikespread relativestrike atmoffset offsetfromatm spreadtoatm",
+    "moneyness": "moneyness",
+    "expiry": "expiry expiration expirydate expirationdate expdate expiredate exdate expires exp optionexpiry "
+    "optiontenor optionterm optionmaturity exercisedate timetoexpiry timetomaturity toexpiry tomaturity "
+    "toexpiration ttm tte dte t",
+    "maturity": "maturity maturitydate term",
+    "tenor": "tenor swaptenor underlyingtenor swapterm swaplength tail pillar",
+    "date": "valuationdate valuedate asofdate asof quotedate pricingdate datepulled snapshotdate datadate "
+    "businessdate cobdate tradedate date quotedatetime quotetime timestamp",
+    "forward": "forward fwd forwardrate forwardprice fwdrate fwdprice atmforward atmrate atmstrike "
+    "forwardswaprate swaprate futuresprice futureprice future f",
+    "discount": "discountfactor discount df annuity",
+    "shift": "shift displacement",
+    "side": "optiontype callput putcall cp pc cpflag callorput right opttype optionright type side",
+    "kind": "quotetype voltype volatilitytype",
+    "style": "exercisestyle style exercise exercisetype optionstyle",
+    "symbol": "contractsymbol optionsymbol instrumentname instrument contractname contract option",
+    "name": "ticker name underlying underlyingsymbol root symbol entity referenceentity issuer counterparty "
+    "shortname company obligor pair currencypair asset index curve smile label",
+    "tier": "tier seniority",
+    "currency": "ccy currency",
+    "clause": "docclause restructuring",
+    "spread": "parspread cdsspread spread midspread spreadmid parspreadmid spreads cds creditspread",
+    "recovery": "recovery recoveryrate rr",
+    "weight": "weight weights",
+}
+_SPELLINGS = {word: (role, rank) for role, words in _ROLES.items() for rank, word in enumerate(words.split())}
+_UNITS = {
+    "%": "percent",
+    "percent": "percent",
+    "pct": "percent",
+    "bp": "bp",
+    "bps": "bp",
+    "decimal": "decimal",
+}
+_UNITS |= {"days": "days", "months": "months", "years": "years", "yrs": "years", "y": "years"}
+
+# The header of a quote is any mix of these words, and of no others.
+_SIDES = {"call": "call", "calls": "call", "c": "call", "put": "put", "puts": "put", "p": "put"}
+_EDGES = {"bid": "bid", "ask": "ask", "offer": "ask"}
+_MIDS = ("mid", "mark", "settle", "settlement", "close", "last", "ltp")  # from the most to the least trusted
+_MEASURES = {
+    "normal_vol": "normal bachelier nvol bpvol normalvol",
+    "black_vol": "black lognormal ln sln bs blackvol lognormalvol",
+    "vol": "vol vols volatility volatilities sigma iv ivol impliedvol impliedvolatility impvol",
+    "price": "price prices premium px",
+}
+_MEASURE_OF = {word: measure for measure, words in _MEASURES.items() for word in words.split()}
+_FILLERS = {
+    "implied",
+    "impl",
+    "imp",
+    "best",
+    "market",
+    "option",
+    "sale",
+    "shifted",
+    "quote",
+    "value",
+    "scholes",
+}
+_QUOTE_WORDS = {*_SIDES, *_EDGES, *_MIDS, *_MEASURE_OF, *_FILLERS}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Column:
+    """`head` is the strike, expiry or tenor that heads a column of a wide table. A lower `rank` is better."""
+
+    index: int
+    role: str
+    rank: int = 0
+    unit: str | None = None
+    side: str | None = None
+    measure: str | None = None
+    head: str = ""
+
+
+def columns(cells: Sequence[str]) -> list[Column]:
+    """Those that are understood."""
+    found = [_column(index, cell) for index, cell in enumerate(cells[:MAX_COLUMNS]) if len(cell) <= _LONGEST]
+    return [column for column in found if column]
+
+
+def layout(found: Sequence[Column]) -> Layout | None:
+    roles = [column.role for column in found]
+    has_quotes = not {"mid", "bid", "ask"}.isdisjoint(roles)
+    has_strike = not {"strike", "offset", "moneyness"}.isdisjoint(roles)
+    has_term = not {"expiry", "maturity", "tenor"}.isdisjoint(roles)
+    if has_quotes and (has_strike or "symbol" in roles):
+        return "long"
+    if has_strike and "at_time" in roles:
+        return "expiries_across"
+    if roles.count("at_strike") > 1 and (has_term or "forward" in roles):
+        return "strikes_across"
+    if "spread_at" in roles or (roles.count("at_time") > 1 and not has_term):
+        return "cds_across"
+    return "cds_long" if "spread" in roles and has_term else None
+
+
+def words(text: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)
+    return re.findall(r"[^\W_]+|%", numbers.plain(spaced).replace("basis points", "bp"))
+
+
+def unit_in(found: Sequence[str]) -> str | None:
+    return next((_UNITS[word] for word in found if word in _UNITS), None)
+
+
+def measure_in(found: Sequence[str]) -> str | None:
+    named = {_MEASURE_OF.get(word) for word in found}
+    if "log" in found and "normal" in found:
+        return "black_vol"
+    return next((measure for measure in _MEASURES if measure in named), None)
+
+
+def side_in(found: Sequence[str]) -> str | None:
+    return next((_SIDES[word] for word in found if word in _SIDES), None)
+
+
+def _column(index: int, cell: str) -> Column | None:
+    if head := _head(index, cell):
+        return head
+    found = words(cell)
+    unit = "days" if "dte" in found else unit_in(found)
+    found = [word for word in found if word not in _UNITS and word != "in"]
+    joined = "".join(found)
+    if joined in _SPELLINGS:
+        role, rank = _SPELLINGS[joined]
+        return Column(index=index, role=role, rank=rank, unit=unit)
+    if not found:
+        return (
+            Column(index=index, role="maturity", unit=unit) if unit in ("days", "months", "years") else None
+        )
+    if found[0] in ("expiry", "expiration", "strike") and re.search(r"[/\\]", cell):  # a matrix's corner
+        return Column(index=index, role=_SPELLINGS[found[0]][0])
+    pillar = re.fullmatch(
+        r"(?:par|cds)?spread(.+)|(.+?)(?:par|cds)?spread|cds(.+)",
+        re.sub(r"[ _]|\(.*|bps?$", "", numbers.plain(cell)),
+    )
+    if pillar and dates.tenor(head_text := "".join(pillar.groups(""))):
+        return Column(
+            index=index, role="spread_at", unit=unit if unit in numbers.EXPONENTS else None, head=head_text
+        )
+    column = _quote_column(index, found) or _quote_column(index, _unjoined(joined))
+    return column and replace(column, unit=unit)
+
+
+def _head(index: int, cell: str) -> Column | None:
+    spelt = numbers.plain(cell)
+    strike = cell if isinstance(cell, Stored) else re.sub(r"^atmf? ?(?=[+-])", "", spelt)
+    if spelt in ("atm", "atmf") or numbers.readings(strike):
+        signed = strike if spelt == numbers.plain(strike) else f"atm{strike}"
+        return Column(index=index, role="at_strike", head=signed)
+    if dates.tenor(cell) or dates.readings(cell):
+        return Column(index=index, role="at_time", head=cell)
+    timed = re.fullmatch(r"(.+?) ?[(\[]?(%|bps?)[)\]]?", spelt)
+    if timed and dates.tenor(timed[1]):
+        return Column(index=index, role="at_time", unit=_UNITS[timed[2]], head=timed[1])
+    return None
+
+
+def _unjoined(joined: str) -> list[str]:
+    """The quote words in a header such as BIDPRICE, or none if it has others."""
+    known = sorted((word for word in _QUOTE_WORDS if len(word) > 1), key=len, reverse=True)
+    found = re.findall("|".join(known), joined)
+    return found if "".join(found) == joined else []
+
+
+def _quote_column(index: int, found: list[str]) -> Column | None:
+    if (
+        not found
+        or not set(found) <= _QUOTE_WORDS | {"log"}
+        or len({_EDGES.get(word) for word in found} - {None}) > 1
+    ):
+        return None
+    role = next((_EDGES[word] for word in found if word in _EDGES), "mid")
+    rank = next((_MIDS.index(word) for word in found if word in _MIDS), 0)
+    side, measure = side_in(found), measure_in(found)
+    if role == "mid" and set(found) <= _FILLERS - {"quote", "value"}:
+        return None
+    if measure == "vol" and any(word.startswith(("iv", "imp")) for word in found):
+        measure = "black_vol"
+    return Column(index=index, role=role, rank=rank, side=side, measure=measure)

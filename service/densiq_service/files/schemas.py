@@ -1,0 +1,66 @@
+"""The options and the reply of /v1/imports."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from densiq_service.schemas.base import Input, Reply, Schema
+from densiq_service.schemas.smiles import Quotes
+
+Unit = Literal["decimal", "percent", "bp"]
+
+
+class ImportOptions(Input):
+    """What a file lacks or leaves ambiguous. A refusal names the option that it needs."""
+
+    valuation_date: str | None = Field(None, description="The day of the quotes, as 2026-01-30.")
+    expiry: float | str | None = Field(None, description="For rows without one: years, 6M or a date.")
+    forward: float | None = Field(None, description="The forward of every smile.")
+    forwards: dict[str, float] | None = Field(None, description="Forwards by the name of the smile.")
+    discount_factor: float | None = Field(None, gt=0, description="The discount factor of every smile.")
+    shift: float | None = Field(None, description="The shift of every smile.")
+    quote_type: Literal["normal_vol", "black_vol", "price"] | None = Field(
+        None, description="What the quotes are, or which to use if there are several kinds."
+    )
+    strike_type: Literal["absolute", "offset", "ratio"] | None = Field(
+        None, description="Strikes as they are, less the forward, or over the forward."
+    )
+    vol_unit: Unit | None = Field(None, description="Of vols that carry no unit.")
+    strike_unit: Unit | None = Field(None, description="Of the file's strikes that carry no unit.")
+    forward_unit: Unit | None = Field(None, description="Of the file's forwards and shifts that carry none.")
+    spread_unit: Unit | None = Field(None, description="Of CDS spreads that carry no unit.")
+    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="Of dates such as 01/02/26.")
+    encoding: str | None = Field(None, description="Of text that is not Unicode, such as cp1250.")
+    sheet: str | None = Field(None, description="The one worksheet to read; otherwise all are.")
+
+
+class ImportedSmile(Schema):
+    """An entry for the `smiles` of /v1/surfaces."""
+
+    name: str = Field(description="Its labels, expiry and tenor, such as `EUR 5Yx10Y`.")
+    forward: float = Field(description="From the options, the file or put-call parity.")
+    expiry: float = Field(description="In years. Dates are counted Actual/365.")
+    discount_factor: float = Field(description="From the options, the file or put-call parity; otherwise 1.")
+    shift: float | None = Field(None, description="Present if the options or the file give one.")
+    quotes: Quotes
+
+
+class ImportedCds(Schema):
+    """`tenors` and `spreads` make a party's `cds` in /v1/cva."""
+
+    name: str = Field(description="Its labels, such as `ACME SNRFOR USD`.")
+    tenors: list[float] = Field(description="In years, increasing.")
+    spreads: list[float] = Field(description="Decimals a year.")
+    recovery: float | None = Field(None, description="Present if the file gives one.")
+
+
+class SkippedRow(Schema):
+    row: int = Field(description="The line of a text file or the row of a worksheet, from 1.")
+    detail: str = Field(description="What was left out, and why.")
+
+
+class ImportReply(Reply):
+    smiles: list[ImportedSmile]
+    cds: list[ImportedCds]
+    skipped: list[SkippedRow] = Field(description="Every row or quote that was left out.")

@@ -1,0 +1,41 @@
+"""The unit of numbers that carry none: assumed, with a warning, only where one alone makes sense."""
+
+from collections.abc import Sequence
+from statistics import median_low
+
+from densiq.base.errors import InputError
+from densiq_service.files import headers, numbers
+from densiq_service.files.numbers import Amount
+from densiq_service.files.table import Table
+
+# For each quantity, the sizes of a typical bare number that fit one unit only.
+Sizes = dict[str, tuple[float, float]]
+BLACK_VOLS: Sizes = {"decimal": (0, 3), "percent": (5, 500)}
+RATE_VOLS: Sizes = {"decimal": (0, 0.05), "percent": (0.1, 3), "bp": (5, 1000)}
+RATES: Sizes = {"decimal": (0, 0.25)}
+RATE_OFFSETS: Sizes = {"decimal": (0, 0.1), "bp": (10, 1000)}
+RATIOS: Sizes = {"decimal": (0.2, 5), "percent": (20, 500)}
+SPREADS: Sizes = {"decimal": (0, 0.1), "bp": (10, 50_000)}
+ANY: Sizes = {"decimal": (0, float("inf"))}
+
+
+def unit_of(table: Table, amounts: Sequence[tuple[int, Amount | None]], *, option: str, sizes: Sizes) -> str:
+    """The unit of the bare numbers among `amounts`, each of which comes with its row."""
+    given: str | None = getattr(table.options, option)
+    bare = [(abs(each.value()), row, each) for row, each in amounts if each and not each.unit and each.digits]
+    if given or not bare:
+        return given or "decimal"
+    size, row, typical = median_low(bare)
+    fitting = [unit for unit, (low, high) in sizes.items() if low <= size <= high]
+    titled = headers.unit_in(table.title_words()) if option in ("vol_unit", "spread_unit") else None
+    if not fitting and titled in numbers.EXPONENTS:
+        fitting = [titled]
+    if not fitting:
+        rule = f"is required, since {typical.digits} in row {row} has no unit: say decimal, percent or bp"
+        raise InputError(f"options.{option}", rule)
+    if fitting[0] != "decimal":
+        what = f"{option.removesuffix('_unit').capitalize()}s such as {typical.digits} in row {row}"
+        table.warn(
+            "unit_assumed", f"{what} were read as {fitting[0]}. If they are not, set options.{option}."
+        )
+    return fitting[0]
