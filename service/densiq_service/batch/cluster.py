@@ -1,0 +1,106 @@
+"""Items on a Dask cluster, which reruns those of a worker that dies. Needs the `dask` extra."""
+
+# mypy: allow-untyped-calls
+
+import asyncio
+import time
+import uuid
+from collections.abc import AsyncIterator
+from concurrent.futures import CancelledError
+from contextlib import asynccontextmanager, suppress
+from typing import cast
+
+from distributed import Client, get_worker
+
+from densiq_service.batch.items import Answer, answer, fault
+from densiq_service.logs import LOG
+from densiq_service.problems import busy
+
+_CONNECT_SECONDS = 3.0
+# Long enough for a worker to be restarted.
+_NO_WORKER_SECONDS = 30.0
+_POLL_SECONDS = 1.0
+
+_UNREACHABLE = "The Dask scheduler named by DENSIQ_DASK_SCHEDULER cannot be reached."
+_NO_WORKERS = "The Dask cluster has no workers."
+
+
+class Cluster:
+    """One batch's connection. Closing it makes the scheduler drop whatever is left."""
+
+    def __init__(self, client: Client, threads: int, seconds: float) -> None:
+        self.threads = threads
+        self._client = client
+        self._seconds = seconds
+        self._lost = asyncio.create_task(self._until_lost())
+
+    async def run(self, sent: bytes) -> Answer:
+        if not self._lost.done():
+            work = asyncio.create_task(self._submit(sent))
+            try:
+                await asyncio.wait([work, self._lost], return_when=asyncio.FIRST_COMPLETED)
+                if work.done() and not work.cancelled():
+                    return work.result()
+            finally:
+                work.cancel()
+        return Answer.refusal(busy(self._lost.result() if self._lost.done() else _UNREACHABLE))
+
+    def close(self) -> None:
+        self._lost.cancel()
+
+    async def _submit(self, sent: bytes) -> Answer:
+        key = f"densiq-{uuid.uuid4().hex}"
+        try:
+            return cast(Answer, await self._client.submit(_on_worker, sent, self._seconds, key, key=key))
+        except Exception as error:
+            if isinstance(error, CancelledError | OSError) or self._client.status != "running":
+                return Answer.refusal(busy(_UNREACHABLE))
+            return fault(error)
+
+    async def _until_lost(self) -> str:
+        """Why the cluster is of no more use. Dask itself would wait for a worker forever."""
+        last_seen = time.monotonic()
+        while time.monotonic() - last_seen < _NO_WORKER_SECONDS:
+            await asyncio.sleep(_POLL_SECONDS)
+            if self._client.status != "running":
+                return _UNREACHABLE
+            with suppress(OSError):
+                if await asyncio.wait_for(_threads(self._client), _CONNECT_SECONDS):
+                    last_seen = time.monotonic()
+        return _NO_WORKERS
+
+
+@asynccontextmanager
+async def connect(address: str, seconds: float) -> AsyncIterator[Cluster]:
+    """A cluster that gives each item `seconds`. Without a scheduler or workers it raises `ProblemError`."""
+    client = Client(address, asynchronous=True, set_as_default=False, timeout=_CONNECT_SECONDS)
+    try:
+        cluster = Cluster(client, await _start(client), seconds)
+        try:
+            yield cluster
+        finally:
+            cluster.close()
+    finally:
+        with suppress(OSError):
+            await client.close()
+
+
+async def _start(client: Client) -> int:
+    try:
+        threads = await _threads(await client)
+    except (OSError, ValueError) as error:
+        LOG.warning("%s %s", _UNREACHABLE, error)
+        raise busy(_UNREACHABLE) from None
+    if not threads:
+        raise busy(_NO_WORKERS)
+    return threads
+
+
+async def _threads(client: Client) -> int:
+    return sum((await client.nthreads()).values())
+
+
+def _on_worker(sent: bytes, seconds: float, key: str) -> Answer:
+    """Dask cannot interrupt a thread. It marks the task as cancelled, which the checkpoints notice."""
+    task = get_worker().state.tasks.get(key)
+    return answer(sent, seconds, lambda: task is not None and task.state == "cancelled")

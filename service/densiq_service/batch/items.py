@@ -1,0 +1,107 @@
+"""Answering one item. The same code runs here and on a Dask worker, so both give the same bytes."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import orjson
+from pydantic import ValidationError
+from pydantic_core import to_json
+
+from densiq.base.checkpoints import checkpoint, watched
+from densiq_service.batch.schemas import BatchItem, BatchRequest
+from densiq_service.logs import log_fault
+from densiq_service.operations import OPERATIONS, encode
+from densiq_service.operations.operation import checked_json
+from densiq_service.problems import ProblemError, from_validation_error, shortened
+
+_OPERATIONS = {operation.path: operation for operation in OPERATIONS}
+
+
+@dataclass(frozen=True, slots=True)
+class Item:
+    """An entry of `requests`, not yet validated. `id` and `sent` are JSON."""
+
+    index: int
+    id: bytes
+    sent: bytes
+
+
+class Answer(NamedTuple):
+    """Both are JSON, and one is null."""
+
+    result: bytes = b"null"
+    problem: bytes = b"null"
+
+    @classmethod
+    def refusal(cls, problem: ProblemError) -> Self:
+        return cls(problem=encode(problem.body))
+
+    @property
+    def failed(self) -> bool:
+        return self.result == b"null"
+
+    def line(self, item: Item) -> bytes:
+        parts = {"id": item.id, "result": self.result, "problem": self.problem}
+        document = {"index": item.index} | {name: orjson.Fragment(part) for name, part in parts.items()}
+        return orjson.dumps(document, option=orjson.OPT_APPEND_NEWLINE)
+
+
+class _Stopped(BaseException):
+    """Not an `Exception`, so that no handler on the way up mistakes it for a fault."""
+
+
+def split(body: bytes) -> list[Item]:
+    """The items of a batch. Only a fault outside them raises `ProblemError`."""
+    body = checked_json(body)
+    try:
+        batch = BatchRequest.model_validate_json(body)
+    except ValidationError as error:
+        raise from_validation_error(error, body) from None
+    return [Item(index, _id(sent), to_json(sent)) for index, sent in enumerate(batch.requests)]
+
+
+def _id(sent: Any) -> bytes:
+    """Even a malformed item keeps its id, if it has a valid one."""
+    label = sent.get("id") if isinstance(sent, dict) else None
+    return to_json(label if type(label) in (str, int) else None)
+
+
+def answer(sent: bytes, seconds: float, abandoned: Callable[[], bool]) -> Answer:
+    """Never raises. The work stops at a checkpoint after `seconds`, or once nobody waits for it."""
+    deadline = time.monotonic() + seconds
+
+    def watch() -> None:
+        if time.monotonic() > deadline or abandoned():
+            raise _Stopped
+
+    try:
+        with watched(watch):
+            checkpoint()
+            return Answer(result=_result(sent))
+    except ProblemError as problem:
+        return Answer.refusal(problem)
+    except _Stopped:
+        advice = "Ask for fewer paths, a lower order or a quicker method."
+        return Answer.refusal(
+            ProblemError(504, f"The item was stopped at the limit of {seconds:g} seconds. {advice}")
+        )
+    except Exception as error:
+        return fault(error)
+
+
+def fault(error: Exception) -> Answer:
+    log_fault(error, "batch item")
+    return Answer.refusal(ProblemError(500, "The service failed on this item. Its log has the cause."))
+
+
+def _result(sent: bytes) -> bytes:
+    try:
+        item = BatchItem.model_validate_json(sent)
+    except ValidationError as error:
+        raise from_validation_error(error, sent) from None
+    if item.path not in _OPERATIONS:
+        detail = f"path must be one of {', '.join(_OPERATIONS)}, got {shortened(item.path)}"
+        raise ProblemError(404, detail, [{"pointer": "/path", "detail": detail}])
+    return encode(_OPERATIONS[item.path].answer(to_json(item.body)))

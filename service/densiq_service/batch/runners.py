@@ -1,0 +1,51 @@
+"""Where a batch's items run: on this machine's cores, or on a cluster."""
+
+import asyncio
+import importlib
+import os
+import threading
+from collections.abc import AsyncIterator, Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+
+from densiq_service.batch.items import Answer, answer
+from densiq_service.problems import ProblemError
+from densiq_service.settings import Settings
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+# Batches share these threads, and leave the queues and threads of single requests alone.
+_POOL = ThreadPoolExecutor(CORES, thread_name_prefix="densiq-batch")
+
+
+@dataclass(frozen=True, slots=True)
+class Runner:
+    """`run` answers an item's JSON and never raises. Cancelling it stops the work."""
+
+    threads: int
+    run: Callable[[bytes], Awaitable[Answer]]
+
+
+@asynccontextmanager
+async def open_runner(settings: Settings) -> AsyncIterator[Runner]:
+    """A runner for one batch. A cluster that cannot be used raises `ProblemError`."""
+    if settings.dask_scheduler is None:
+        yield Runner(CORES, lambda sent: _run_here(sent, settings.deadline_seconds))
+        return
+    try:
+        await asyncio.to_thread(importlib.import_module, "distributed")  # too slow for the event loop
+    except ImportError:
+        advice = "Install densiq with its `dask` extra, or unset the variable."
+        raise ProblemError(501, f"DENSIQ_DASK_SCHEDULER is set, but Dask is missing. {advice}") from None
+    from densiq_service.batch.cluster import connect
+
+    async with connect(settings.dask_scheduler, settings.deadline_seconds) as cluster:
+        yield Runner(cluster.threads, cluster.run)
+
+
+async def _run_here(sent: bytes, seconds: float) -> Answer:
+    abandoned = threading.Event()
+    try:
+        return await asyncio.wrap_future(_POOL.submit(answer, sent, seconds, abandoned.is_set))
+    finally:
+        abandoned.set()

@@ -1,0 +1,94 @@
+"""A real scheduler and two worker processes. The tests take the cluster apart, so their order matters."""
+
+from contextlib import ExitStack
+from itertools import islice
+from types import SimpleNamespace
+
+import pytest
+
+from densiq_service.samples.smiles import PRICES
+from tests.batch.support import (
+    answers,
+    closed_port,
+    expected,
+    free_port,
+    in_order,
+    listening,
+    python,
+    quick,
+    serving,
+    streamed,
+    until,
+)
+
+distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+
+# Without a dashboard Dask still serves its health pages, on every interface unless told otherwise.
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+SIMULATION = {"path": "/v1/prices", "body": PRICES["cross_check"]}
+LONG = SIMULATION | {"body": PRICES["cross_check"] | {"method": {"type": "monte_carlo", "paths": 10**7}}}
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    worker = ("-m", "distributed.cli.dask_worker", address, "--nthreads", 1, "--no-nanny", *LOOPBACK)
+    folder = ("--local-directory", tmp_path_factory.mktemp("dask"))
+    with ExitStack() as stack:
+        enter = stack.enter_context
+        enter(python("-m", "distributed.cli.dask_scheduler", "--port", port, *LOOPBACK))
+        workers = [enter(python(*worker, *folder)) for _ in range(2)]
+        until(lambda: listening(port))
+        with distributed.Client(address, set_as_default=False) as observer:
+            observer.wait_for_workers(2, timeout=60)
+        client = enter(serving(dask_scheduler=address))
+        yield SimpleNamespace(client=client, workers=workers, address=address)
+
+
+def test_lines_are_those_of_a_local_batch(cluster):
+    sent = [quick(0), SIMULATION, {"path": "/v1/prices", "body": PRICES["from_listed_options"]}, 7, {"id": 1}]
+    with serving(dask_scheduler="") as local:
+        assert answers(cluster.client, sent) == answers(local, sent)
+
+
+def test_workers_stop_when_the_client_leaves(cluster):
+    with distributed.Client(cluster.address, set_as_default=False) as observer:
+
+        def running():
+            return sum(observer.run(lambda dask_worker: len(dask_worker.active_keys)).values())
+
+        with streamed(cluster.client, [LONG] * 20):
+            until(lambda: running() == 2)
+        until(lambda: running() == 0, seconds=5)
+
+
+def test_each_item_is_answered_once_though_a_worker_is_killed(cluster):
+    sent = [quick(number) for number in range(120)]
+    with streamed(cluster.client, sent) as lines:
+        early = list(islice(lines, 20))
+        cluster.workers[0].kill()
+        outcomes = in_order([*early, *lines], len(sent))
+    assert [line["result"] for line in outcomes] == [expected(item) for item in sent]
+
+
+def test_without_workers_items_are_refused_and_so_is_a_new_batch(cluster, monkeypatch):
+    monkeypatch.setattr("densiq_service.batch.cluster._NO_WORKER_SECONDS", 0.1)
+    monkeypatch.setattr("densiq_service.batch.cluster._POLL_SECONDS", 0.05)
+    with streamed(cluster.client, [LONG] * 5) as lines:
+        for worker in cluster.workers:
+            worker.kill()
+        outcomes = in_order(list(lines), 5)
+    refused = cluster.client.post("/v1/batch", json={"requests": [quick(0)]}).json()
+    for problem in [refused, *(line["problem"] for line in outcomes)]:
+        assert problem["status"] == 503
+        assert "no workers" in problem["detail"]
+
+
+def test_an_unreachable_scheduler_is_explained(monkeypatch):
+    monkeypatch.setattr("densiq_service.batch.cluster._CONNECT_SECONDS", 0.2)
+    with closed_port() as port, serving(dask_scheduler=f"tcp://127.0.0.1:{port}") as client:
+        response = client.post("/v1/batch", json={"requests": [quick(0)]})
+        assert client.post("/v1/prices", json=quick(0)["body"]).status_code == 200
+    assert response.status_code == 503
+    assert "DENSIQ_DASK_SCHEDULER cannot be reached" in response.json()["detail"]
