@@ -1,82 +1,82 @@
-"""The HTTP frame. The event loop only moves bytes; a pool of threads does everything else."""
+"""The routes. The event loop only moves bytes; threads do everything else."""
 
-import logging
-import threading
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from contextlib import asynccontextmanager
-from functools import cache
+import asyncio
+import re
+from collections.abc import Awaitable, Callable
+from functools import cache, partial
 
 from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
-from threadpoolctl import threadpool_limits
+from starlette.routing import Route
 
-from densiq_service.frame import read_body, run
-from densiq_service.lanes import Lanes
+from densiq_service import metrics
+from densiq_service.batch import routes as batch
+from densiq_service.files import routes as files
+from densiq_service.files.download import to_csv
+from densiq_service.frame import problem_response, read_body, run
+from densiq_service.gate import Gate
+from densiq_service.lifecycle import lifespan
 from densiq_service.operations import OPERATIONS, Operation, encode
+from densiq_service.page import routes as page
 from densiq_service.problems import ProblemError, shortened
 from densiq_service.settings import Settings
-from densiq_service.spec import JSON, PROBLEM_JSON, document
+from densiq_service.spec import document
+from densiq_service.spec_parts import CSV, FORMATS, JSON
 from densiq_service.warming import warm_up
 
-_LOG = logging.getLogger("uvicorn.error")
-# Kernels release the GIL but the code between them does not, so more threads would only queue for it.
-_MAX_THREADS = 8
+# nginx's number for a client that left. Only the log and the metrics see it.
+_CLIENT_LEFT = 499
 
 
 def create_app(warm: Callable[[], None] = warm_up, settings: Settings | None = None) -> FastAPI:
-    """The service. It is ready once `warm` has returned."""
-    app = FastAPI(title="densiq", lifespan=_lifespan, redoc_url=None)
+    """The service. It is ready once `warm` has returned. `settings` default to the environment's."""
+    app = FastAPI(title="densiq", lifespan=lifespan, openapi_url=None, redirect_slashes=False)
     app.state.warm = warm
     app.state.settings = settings or Settings.from_environment()
-    app.openapi = cache(document)  # type: ignore[method-assign]
-    for operation in OPERATIONS:
-        app.add_route(operation.path, _endpoint(operation), methods=["POST"])
-    app.add_route("/health", _health, methods=["GET"])
-    app.add_route("/ready", _ready, methods=["GET"])
-    for kind in (ProblemError, HTTPException, ClientDisconnect, Exception):
+    app.state.metrics = metrics.Metrics()
+    app.state.body_bytes = 0
+    guarded = [
+        *(Route(operation.path, _endpoint(operation), methods=["POST"]) for operation in OPERATIONS),
+        *files.ROUTES,
+        *batch.ROUTES,
+        Route("/metrics", _metrics),
+    ]
+    public = [Route("/health", _health), Route("/ready", _ready), Route("/openapi.json", _spec), *page.ROUTES]
+    app.router.routes += guarded + public
+    app.add_middleware(
+        Gate,
+        state=app.state,
+        routes={route.path for route in guarded + public if isinstance(route, Route)},
+        public={route.path for route in public if isinstance(route, Route)},
+    )
+    for kind in (ProblemError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)
     return app
 
 
-@asynccontextmanager
-async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    app.state.not_ready = "The kernels are warming up. Try again shortly."
-    # A daemon, so that stopping the service never waits for a compilation.
-    threading.Thread(target=_get_ready, args=(app,), name="densiq-warm-up", daemon=True).start()
-    settings = app.state.settings
-    app.state.lanes = Lanes(
-        long_threads=settings.long_threads,
-        max_queue=settings.max_queue,
-        max_long_queue=settings.max_long_queue,
-    )
-    yield
-    app.state.lanes.close()
-
-
-def _get_ready(app: FastAPI) -> None:
-    _LOG.info("Warming up. A first start compiles the kernels, which takes a minute or two.")
-    try:
-        app.state.warm()
-    except Exception:
-        _LOG.exception("The warm-up failed.")
-        app.state.not_ready = "The warm-up failed. The service's log has the cause."
-        return
-    threadpool_limits(1)  # only now, because it reaches only the BLAS libraries that have been loaded
-    app.state.not_ready = None
-    _LOG.info("Ready.")
-
-
 def _endpoint(operation: Operation) -> Callable[[Request], Awaitable[Response]]:
-    def work(body: bytes) -> bytes:
-        return encode(operation.answer(body))
-
     async def endpoint(request: Request) -> Response:
         body = await read_body(request)
-        reply = await run(request, lambda: work(body))
-        return Response(reply, media_type=JSON)
+        write, media_type = (partial(to_csv, operation.path), CSV) if _wants_csv(request) else (encode, JSON)
+        return Response(await run(request, lambda: write(operation.answer(body))), media_type=media_type)
 
     return endpoint
+
+
+def _wants_csv(request: Request) -> bool:
+    """`?format=` decides. Without it, Accept must rank CSV above JSON."""
+    if request.scope["query_string"] and (name := request.query_params.get("format")) is not None:
+        if name not in FORMATS:
+            raise ProblemError(422, f"format must be {' or '.join(FORMATS)}, got {shortened(name)!r}")
+        return name == "csv"
+    accept = request.headers.get("accept", "").lower()
+    return _rank(accept, CSV) > _rank(accept, JSON)
+
+
+def _rank(accept: str, media_type: str) -> float:
+    found = re.search(rf"{media_type}(?:[^,]{{0,40}};\s*q=([01](?:\.[0-9]*)?))?", accept)
+    return float(found[1] or 1) if found else 0.0
 
 
 async def _health(_: Request) -> Response:
@@ -84,25 +84,32 @@ async def _health(_: Request) -> Response:
 
 
 async def _ready(request: Request) -> Response:
-    if reason := request.app.state.not_ready:
-        return _response(ProblemError(503, reason), {"Retry-After": "1"})
+    if reason := request.app.state.stopping or request.app.state.cold:
+        raise ProblemError(503, reason, headers={"Retry-After": "1"})
     return Response(encode({"status": "ready"}), media_type=JSON)
+
+
+async def _metrics(request: Request) -> Response:
+    return Response(await asyncio.to_thread(request.app.state.metrics.text), media_type=metrics.MEDIA_TYPE)
+
+
+async def _spec(_: Request) -> Response:
+    return Response(await asyncio.to_thread(_spec_text), media_type=JSON)
+
+
+@cache
+def _spec_text() -> bytes:
+    return encode(document())
 
 
 async def _refuse(request: Request, error: Exception) -> Response:
     if isinstance(error, ProblemError):
-        return _response(error, error.headers)
-    if isinstance(error, ClientDisconnect):
-        return _response(ProblemError(400, "The connection closed before the body was complete."))
+        return problem_response(error)
     if not isinstance(error, HTTPException):
-        return _response(ProblemError(500, "The service failed on this request. Its log has the cause."))
+        return Response(status_code=_CLIENT_LEFT)
     path, detail = shortened(request.scope["path"]), error.detail
     if error.status_code == 404:
         detail = f"There is no route {path}. /openapi.json lists the routes."
     elif error.status_code == 405 and error.headers:
         detail = f"{path} takes {error.headers['Allow']}, got {shortened(request.method)}."
-    return _response(ProblemError(error.status_code, detail), error.headers)
-
-
-def _response(problem: ProblemError, headers: Mapping[str, str] | None = None) -> Response:
-    return Response(encode(problem.body), problem.status, headers, PROBLEM_JSON)
+    return problem_response(ProblemError(error.status_code, detail, headers=error.headers))

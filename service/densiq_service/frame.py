@@ -7,20 +7,32 @@ from collections.abc import Callable
 from typing import TypeVar, cast
 
 from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.types import Scope
 
 from densiq_service.lanes import Lanes
+from densiq_service.operations import encode
 from densiq_service.problems import ProblemError, busy, shortened
 from densiq_service.settings import Settings
+from densiq_service.spec_parts import PROBLEM_JSON
 
 Result = TypeVar("Result")
 
 # How often a waiting request looks at its deadline and its client.
 _POLL_SECONDS = 0.05
 _GZIP = zlib.MAX_WBITS | 16
+# The bodies that a worker holds may together be this many times the largest. Small ones are always taken.
+_BODIES_HELD = 4
+_SMALL_BODY = 64 * 1024
+_HELD = "densiq.body_bytes"
 
 
 def settings_of(request: Request) -> Settings:
     return cast(Settings, request.app.state.settings)
+
+
+def problem_response(problem: ProblemError) -> Response:
+    return Response(encode(problem.body), problem.status, problem.headers, PROBLEM_JSON)
 
 
 async def read_body(request: Request) -> bytes:
@@ -37,12 +49,31 @@ async def read_body(request: Request) -> bytes:
         async with asyncio.timeout(settings.body_seconds):
             async for chunk in request.stream():
                 body += chunk
-                if len(body) > limit:
-                    raise _too_large(limit)
+                _hold(request, len(body), limit)
     except TimeoutError:
         detail = f"The body must arrive within {settings.body_seconds:g} seconds."
         raise ProblemError(408, detail, headers={"Connection": "close"}) from None
-    return await asyncio.to_thread(_unpacked, body, limit) if encoding == "gzip" else bytes(body)
+    if encoding == "identity":
+        return bytes(body)
+    unpacked = _unpacked(body, limit)
+    _hold(request, len(unpacked), limit)
+    return unpacked
+
+
+def release_body(scope: Scope) -> None:
+    """Take the request's body off the worker's account."""
+    scope["app"].state.body_bytes -= scope.pop(_HELD, 0)
+
+
+def _hold(request: Request, size: int, limit: int) -> None:
+    if size > limit:
+        raise _too_large(limit)
+    if size > _SMALL_BODY:
+        release_body(request.scope)
+        if request.app.state.body_bytes + size > _BODIES_HELD * limit:
+            raise busy("Too many large bodies are waiting.")
+        request.app.state.body_bytes += size
+        request.scope[_HELD] = size
 
 
 def _unpacked(packed: bytearray, limit: int) -> bytes:

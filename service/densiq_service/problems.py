@@ -75,7 +75,8 @@ def from_input_error(error: InputError) -> ProblemError:
 def from_validation_error(error: ValidationError, body: bytes) -> ProblemError:
     details = error.errors(include_url=False)
     if details[0]["type"] == "json_invalid":
-        return ProblemError(400, f"The body must be JSON in UTF-8: {details[0]['ctx']['error']}.")
+        cause = details[0]["ctx"]["error"].replace("recursion limit exceeded", "nested past 200 levels")
+        return ProblemError(400, f"The body must be JSON in UTF-8: {cause}.")
     document = from_json(body)
     by_path: dict[Path, list[ErrorDetails]] = {}
     for detail in details[: 4 * _MAX_FAULTS]:
@@ -120,7 +121,9 @@ def _rule(details: list[ErrorDetails]) -> str:
         else f"valid ({detail['msg']})"
         for detail in details
     )
-    return f"must be {' or '.join(expected)}, got {shortened(json.dumps(first['input'], default=str))}"
+    too_long = next((detail for detail in details if detail["type"] == "too_long"), None)
+    got = len(too_long["input"]) if too_long else shortened(json.dumps(first["input"], default=str))
+    return f"must be {' or '.join(expected)}, got {got}"
 
 
 def _field_names(schema: type[Input]) -> Iterator[str]:

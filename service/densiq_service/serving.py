@@ -1,17 +1,94 @@
-"""Running the service."""
+"""Running the service. A supervisor of several workers never imports the engine."""
+
+import gc
+import ipaddress
+import logging.config
+import math
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import uvicorn
+from starlette.applications import Starlette
 
-from densiq_service.settings import Settings
+from densiq_service import logs
+from densiq_service.settings import METRICS_FOLDER, Settings, SettingsError
+
+# Longer than nginx's 60 seconds, so that the proxy closes an idle connection first and loses no request.
+_KEEP_ALIVE_SECONDS = 75
+# A worker on a crowded machine can be silent for longer than uvicorn's 5 seconds while it starts.
+_WORKER_SILENCE_SECONDS = 60
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # while starting
 
 
 def serve(host: str | None = None, port: int | None = None, workers: int | None = None) -> None:
     """Serve until a signal says to stop. None means the setting."""
-    settings = Settings.from_environment()
-    uvicorn.run(
-        "densiq_service.app:create_app",
-        factory=True,
-        host=host or settings.host,
-        port=port or settings.port,
-        workers=workers or settings.workers,
-    )
+    try:
+        settings = Settings.from_environment()
+    except SettingsError as error:
+        sys.exit(f"densiq serve: {error}")
+    host, workers = host or settings.host, workers or settings.workers
+    log_config = logs.configuration(settings.log_level)
+    logging.config.dictConfig(log_config)
+    if not settings.api_keys and not _is_loopback(host):
+        logs.LOG.warning("Listening on %s with no API key, so anyone may call. Set DENSIQ_API_KEYS.", host)
+    # One BLAS thread each: the parallelism is across requests.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with _shared_metrics(workers):
+        uvicorn.run(
+            f"{__name__}:worker",
+            factory=True,
+            host=host,
+            port=port or settings.port,
+            workers=workers,
+            ws="none",
+            log_config=log_config,
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+            timeout_graceful_shutdown=math.ceil(settings.body_seconds + settings.deadline_seconds),
+            timeout_worker_healthcheck=_WORKER_SILENCE_SECONDS,
+        )
+
+
+def worker() -> Starlette:
+    """The app of a process that does nothing else.
+
+    What starting up allocates lives for good, so frequent collections meanwhile only cost time, and
+    freezing it afterwards spares requests the pauses of walking through it.
+    """
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    from densiq_service.app import create_app
+    from densiq_service.warming import warm_up
+
+    def warm() -> None:
+        try:
+            warm_up()
+            gc.freeze()
+        finally:
+            gc.set_threshold(*usual)
+
+    return create_app(warm)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+@contextmanager
+def _shared_metrics(workers: int) -> Iterator[None]:
+    if workers == 1 or METRICS_FOLDER in os.environ:
+        yield
+        return
+    with tempfile.TemporaryDirectory(prefix="densiq-metrics-") as os.environ[METRICS_FOLDER]:
+        try:
+            yield
+        finally:
+            del os.environ[METRICS_FOLDER]

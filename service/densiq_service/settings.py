@@ -6,6 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_validator
 
 PREFIX = "DENSIQ_"
+# prometheus_client reads this when it is imported, so it must be set before a worker starts.
+METRICS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 

@@ -6,13 +6,22 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
+from densiq_service.batch import routes as batch
+from densiq_service.files import routes as files
 from densiq_service.operations import OPERATIONS, Operation
-from densiq_service.schemas.base import Problem, Schema, Status
+from densiq_service.schemas.base import Problem, Status
+from densiq_service.spec_parts import CSV, FORMATS, JSON, REFERENCE, refusals, response, schema_of
 
-JSON = "application/json"
-PROBLEM_JSON = "application/problem+json"
-
-_REFERENCE = "#/components/schemas/{model}"
+_FORMAT = {
+    "name": "format",
+    "in": "query",
+    "description": "Of the result. It overrides the Accept header.",
+    "schema": {"type": "string", "enum": list(FORMATS)},
+}
+_KEYS = {
+    "bearer": {"type": "http", "scheme": "bearer"},
+    "header": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
+}
 _CONVENTIONS = (
     "Rates and vols are decimals, and times are years. Unknown fields, NaN and infinities are refused. "
     "A value that does not exist is `null`. The service keeps no state."
@@ -29,13 +38,20 @@ class _WithoutTitles(GenerateJsonSchema):
 def document() -> dict[str, Any]:
     schemas = [Problem, Status, *(schema for each in OPERATIONS for schema in (each.request, each.reply))]
     _, definitions = models_json_schema(
-        [(schema, "validation") for schema in schemas],
-        ref_template=_REFERENCE,
+        [(schema, "validation") for schema in (*schemas, *files.SCHEMAS, *batch.SCHEMAS)],
+        ref_template=REFERENCE,
         schema_generator=_WithoutTitles,
     )
     package = metadata("densiq")
-    alive = {"200": _response("The process lives.", Status)}
-    ready = {"200": _response("The kernels are warm.", Status), "503": _response("Not yet.", Problem)}
+    alive = {"200": response("The process lives.", Status)}
+    ready = {
+        "200": response("The kernels are warm.", Status),
+        "503": response("Not yet, or shutting down.", Problem),
+    }
+    metrics = {
+        "200": {"description": "Prometheus's text format.", "content": {"text/plain": {}}},
+        **refusals(401),
+    }
     return {
         "openapi": "3.1.0",
         "info": {
@@ -46,38 +62,35 @@ def document() -> dict[str, Any]:
         },
         "paths": {
             **{operation.path: {"post": _describe(operation)} for operation in OPERATIONS},
-            "/health": {"get": {"operationId": "health", "summary": "Liveness", "responses": alive}},
-            "/ready": {"get": {"operationId": "ready", "summary": "Readiness", "responses": ready}},
+            **files.PATHS,
+            **batch.PATHS,
+            "/health": _get("health", "Liveness", alive, security=[]),
+            "/ready": _get("ready", "Readiness", ready, security=[]),
+            "/metrics": _get("metrics", "Counts and times of requests", metrics),
         },
-        "components": {"schemas": definitions["$defs"]},
+        # The empty entry is a service that has no keys.
+        "security": [{}, *({name: []} for name in _KEYS)],
+        "components": {"schemas": definitions["$defs"], "securitySchemes": _KEYS},
     }
+
+
+def _get(name: str, summary: str, responses: dict[str, Any], **more: object) -> dict[str, Any]:
+    return {"get": {"operationId": name, "summary": summary, "responses": responses, **more}}
 
 
 def _describe(operation: Operation) -> dict[str, Any]:
     examples = {
         name: {"description": "Made-up data.", "value": body} for name, body in operation.samples.items()
     }
+    result = response("The result.", operation.reply)
+    result["content"][CSV] = {"schema": {"type": "string"}}
     return {
         "operationId": operation.run.__name__,
         "summary": inspect.getdoc(operation.run),
+        "parameters": [_FORMAT],
         "requestBody": {
             "required": True,
-            "content": {JSON: {**_schema(operation.request), "examples": examples}},
+            "content": {JSON: {**schema_of(operation.request), "examples": examples}},
         },
-        "responses": {
-            "200": _response("The result.", operation.reply),
-            "400": _response("The body is not JSON.", Problem),
-            "422": _response("A field breaks a rule.", Problem),
-        },
+        "responses": {"200": result, **refusals()},
     }
-
-
-def _response(description: str, schema: type[Schema]) -> dict[str, Any]:
-    return {
-        "description": description,
-        "content": {PROBLEM_JSON if schema is Problem else JSON: _schema(schema)},
-    }
-
-
-def _schema(schema: type[Schema]) -> dict[str, Any]:
-    return {"schema": {"$ref": _REFERENCE.format(model=schema.__name__)}}

@@ -5,6 +5,8 @@ from typing import Any
 from densiq_service.schemas.base import Problem, Schema
 
 JSON = "application/json"
+CSV = "text/csv"
+FORMATS = ("json", "csv")
 PROBLEM_JSON = "application/problem+json"
 REFERENCE = "#/components/schemas/{model}"
 

@@ -1,5 +1,6 @@
 """A piece of work that the service can do, without HTTP."""
 
+import codecs
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
@@ -12,6 +13,7 @@ import densiq
 from densiq_service import problems
 from densiq_service.samples import Samples
 from densiq_service.schemas.base import Input, Reply
+from densiq_service.schemas.limits import MOST_PARTS, MOST_VALUES
 
 # A reply. Its values may be numpy arrays and the engine's dataclasses, which `encode` writes directly.
 Document = dict[str, Any]
@@ -27,8 +29,12 @@ class Operation:
     reply: type[Reply]
     samples: Samples
 
+    def __post_init__(self) -> None:
+        self.request.model_rebuild()  # now, so that two threads never build it at once
+
     def answer(self, body: bytes) -> Document:
         """The reply to a JSON request. Bad input raises `ProblemError`."""
+        body = checked_json(body)
         try:
             request = self.request.model_validate_json(body)
         except ValidationError as error:
@@ -37,6 +43,21 @@ class Operation:
             return self.run(request)
         except densiq.InputError as error:
             raise problems.from_input_error(error) from None
+
+
+def checked_json(body: bytes) -> bytes:
+    """The body without a byte-order mark, unless it has too many entries to parse."""
+    if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        body = body.decode("utf-16", errors="replace").encode()
+    if len(body) > MOST_PARTS:
+        for marks, most, what in (
+            (b",", MOST_VALUES, "values"),
+            (b"{:[", MOST_PARTS, "objects, fields and lists"),
+        ):
+            if (count := sum(map(body.count, marks))) > most:
+                detail = f"The body must hold at most {most:,} {what}, got about {count:,}. Split it up."
+                raise problems.ProblemError(413, detail)
+    return body.removeprefix(codecs.BOM_UTF8)
 
 
 def fields_of(instance: Any) -> Document:

@@ -6,6 +6,7 @@ from typing import cast
 from pydantic_core import to_json
 
 import densiq
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import within
 from densiq.surfaces import TermStructure, solve_surface
 from densiq_service import problems
@@ -13,6 +14,7 @@ from densiq_service.operations.operation import Document, Operation
 from densiq_service.operations.smiles import evidence
 from densiq_service.samples.surfaces import SURFACES
 from densiq_service.schemas.base import Input
+from densiq_service.schemas.limits import MOST_SURFACE_STRIKES
 from densiq_service.schemas.surfaces import (
     Interpolation,
     Malformed,
@@ -28,10 +30,12 @@ _COLUMNS = ("strikes", "call", "put", "black_vol", "normal_vol", "warnings")
 def surface(request: SurfaceRequest) -> Document:
     """Price a swaption cube, or an expiry surface free of calendar arbitrage."""
     _check_defaults(request)
+    _check_size(request)
     entries: dict[int, SurfaceSmile] = {}
     smiles: dict[int, densiq.Smile] = {}
     outcomes: dict[int, Document] = {}
     for index, sent in enumerate(request.smiles):
+        checkpoint()
         entry = _with_defaults(sent, request)
         if isinstance(entry, Malformed):
             outcomes[index] = _malformed(index, entry, request)
@@ -69,6 +73,16 @@ def _check_defaults(request: SurfaceRequest) -> None:
                 default.build()
 
 
+def _check_size(request: SurfaceRequest) -> None:
+    entries = [entry for entry in request.smiles if not isinstance(entry, Malformed)] + request.interpolate
+    total = sum(len(entry.strikes or request.strikes or ()) for entry in entries)
+    if total > MOST_SURFACE_STRIKES:
+        rule = (
+            f"must number at most {MOST_SURFACE_STRIKES:,} over all the smiles, got {total:,}; split them up"
+        )
+        raise densiq.InputError("strikes", rule)
+
+
 def _with_defaults(entry: SurfaceSmile | Malformed, request: SurfaceRequest) -> SurfaceSmile | Malformed:
     if isinstance(entry, Malformed):
         return entry
@@ -78,6 +92,7 @@ def _with_defaults(entry: SurfaceSmile | Malformed, request: SurfaceRequest) -> 
 
 
 def _outcome(index: int, entry: SurfaceSmile, result: densiq.Solution | densiq.InputError) -> Document:
+    checkpoint()
     labels = {"name": entry.name, "underlying": entry.underlying}
     if isinstance(result, densiq.InputError):
         return labels | _refused(f"smiles.{index}", result)
@@ -105,6 +120,7 @@ def _malformed(index: int, entry: Malformed, request: SurfaceRequest) -> Documen
 def _interpolated(
     index: int, wanted: Interpolation, request: SurfaceRequest, underlyings: Mapping[str, TermStructure]
 ) -> Document:
+    checkpoint()
     only = next(iter(underlyings)) if len(underlyings) == 1 else None
     label = next((each for each in (wanted.underlying, request.underlying) if each is not None), only)
     try:

@@ -6,16 +6,19 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from densiq.base.errors import within
+from densiq_service.schemas.limits import MOST_NUMBERS, MOST_STRIKES
 
 # Stopping at the first bad entry keeps the refusal of a long list short and quick.
-Numbers = Annotated[list[float], Field(fail_fast=True)]
-Range = Annotated[Numbers, Field(min_length=2, max_length=2)]
+Numbers = Annotated[list[float], Field(fail_fast=True, max_length=MOST_NUMBERS)]
+Strikes = Annotated[list[float], Field(fail_fast=True, max_length=MOST_STRIKES)]
+Range = Annotated[list[float], Field(fail_fast=True, min_length=2, max_length=2)]
 
 
 class Schema(BaseModel):
     """Refuses unknown fields, NaN, infinities, and strings or booleans in place of numbers."""
 
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+    # Most schemas are only parts of others, or descriptions of replies: building each would slow the start.
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
 
 
 class Input(Schema):

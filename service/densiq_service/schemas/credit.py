@@ -6,6 +6,7 @@ from pydantic import Field
 
 from densiq import credit
 from densiq_service.schemas.base import Input, Numbers
+from densiq_service.schemas.limits import MOST_SMILES, MOST_TRADES
 from densiq_service.schemas.models import Paired
 from densiq_service.schemas.smiles import Approach, Dynamics, Method, Projection
 
@@ -162,14 +163,15 @@ class CvaRequest(Approach, Paired):
 
     engine_type = credit.cva
 
-    trades: list[Trade] = Field(fail_fast=True, description="The netting set.")
+    trades: list[Trade] = Field(fail_fast=True, max_length=MOST_TRADES, description="The netting set.")
     new_trades: list[Trade] = Field(
-        [], fail_fast=True, description="More trades, whose `increment` is wanted."
+        [], fail_fast=True, max_length=MOST_TRADES, description="More trades, whose `increment` is wanted."
     )
     discount_curve: DiscountCurve
     swap_rates: list[SwapRate] = Field(
         [],
         fail_fast=True,
+        max_length=MOST_SMILES,
         description="Smiles of swaps that end with the last swap. Missing resets are interpolated.",
     )
     hull_white: HullWhite | None = Field(

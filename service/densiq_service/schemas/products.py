@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from densiq import products
-from densiq_service.schemas.base import Input, Numbers
+from densiq_service.schemas.base import Input, Numbers, Strikes
+from densiq_service.schemas.limits import MOST_PAYOFFS
 from densiq_service.schemas.smile_replies import LawReply, NumbersOrNulls
 from densiq_service.schemas.smiles import DensityRequest
 
@@ -61,7 +62,9 @@ class PayoffRequest(DensityRequest):
 
     not_arguments = ("payoffs", "levels")
 
-    payoffs: list[Payoff] = Field([], fail_fast=True, description="Of any types, in any order.")
+    payoffs: list[Payoff] = Field(
+        [], fail_fast=True, max_length=MOST_PAYOFFS, description="Of any types, in any order."
+    )
     levels: Numbers = Field([], description="Probabilities, from 0 to 1, whose quantiles are wanted.")
 
 
@@ -81,7 +84,7 @@ class GreeksRequest(DensityRequest):
 
     not_arguments = ("strikes", "by_quote")
 
-    strikes: Numbers = Field(description="Absolute strikes, in any order.")
+    strikes: Strikes = Field(description="Absolute strikes, in any order.")
     by_quote: bool = Field(False, description="Also give the sensitivity to each of up to 100 quotes.")
 
 

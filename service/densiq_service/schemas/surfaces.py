@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
-from densiq_service.schemas.base import Input, Numbers, Problem, Reply, Schema
+from densiq_service.schemas.base import Input, Problem, Reply, Schema, Strikes
+from densiq_service.schemas.limits import MOST_SMILES
 from densiq_service.schemas.smile_replies import NumbersOrNulls, PriceReply
 from densiq_service.schemas.smiles import Approach, DensityRequest
 
@@ -19,7 +20,7 @@ class SurfaceSmile(DensityRequest):
     underlying: str | None = Field(
         None, description="Smiles with the same label are expiries of one underlying. `null` stands alone."
     )
-    strikes: Numbers | None = Field(None, description="Absolute strikes to price, in any order.")
+    strikes: Strikes | None = Field(None, description="Absolute strikes to price, in any order.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,21 +45,25 @@ class Interpolation(Input):
     underlying: str | None = Field(None, description="Left out: the request's, or else the only one.")
     forward: float | None = Field(None, description="Left out: interpolated at a constant carry.")
     discount_factor: float | None = Field(None, description="Left out: log-linear, from 1 today.")
-    strikes: Numbers | None = Field(None, description="Left out: the request's, or else the forward.")
+    strikes: Strikes | None = Field(None, description="Left out: the request's, or else the forward.")
 
 
 class SurfaceRequest(Approach):
     """A swaption cube or an expiry surface. `method` and `improve` apply to smiles that give none."""
 
     smiles: list[Annotated[SurfaceSmile, WrapValidator(_kept_if_malformed)]] = Field(
-        min_length=1, description="In any order. A bad one is reported in its place, and the rest are solved."
+        min_length=1,
+        max_length=MOST_SMILES,
+        description="In any order. A bad one is reported in its place, and the rest are solved.",
     )
     underlying: str | None = Field(None, description="A label here makes all the smiles one underlying.")
-    strikes: Numbers | None = Field(
+    strikes: Strikes | None = Field(
         None,
         description="For smiles that give none. Left out: each one's quoted strikes, or else its forward.",
     )
-    interpolate: list[Interpolation] = Field([], fail_fast=True, description="Other expiries to price.")
+    interpolate: list[Interpolation] = Field(
+        [], fail_fast=True, max_length=MOST_SMILES, description="Other expiries to price."
+    )
 
 
 class SmileOutcome(Schema):

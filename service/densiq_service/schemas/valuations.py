@@ -6,7 +6,7 @@ from pydantic import Field
 
 from densiq import valuation
 from densiq.valuation.claim import Claim
-from densiq_service.schemas.base import Input, Numbers, Reply, Schema
+from densiq_service.schemas.base import Input, Numbers, Reply, Schema, Strikes
 from densiq_service.schemas.models import AnyModel, AssetModel
 from densiq_service.schemas.smile_replies import Certificate, NumbersOrNulls
 from densiq_service.schemas.smiles import Projection
@@ -16,7 +16,7 @@ _UNDERLYING = "A formula in the states, which may use max, min and step. Left ou
 
 class Options(Input):
     expiry: float = Field(description="In years.")
-    strikes: Numbers = Field(description="In any order.")
+    strikes: Strikes = Field(description="In any order.")
 
 
 class European(Options):
@@ -67,7 +67,7 @@ class AverageStrike(Averaged):
     engine_type = valuation.AverageStrike
 
     type: Literal["average_strike"]
-    strikes: Numbers = Field([0.0], description="Taken off that difference. The usual contract has 0.")
+    strikes: Strikes = Field([0.0], description="Taken off that difference. The usual contract has 0.")
 
 
 class OnSeveral(Options):

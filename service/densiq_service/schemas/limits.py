@@ -1,0 +1,13 @@
+"""The largest requests that are read. docs/limits.md lists these with the engine's own."""
+
+MOST_STRIKES = 10_000
+MOST_QUOTES = 2_000
+MOST_SMILES = 5_000
+MOST_TRADES = 20_000
+MOST_PAYOFFS = 10_000
+MOST_NUMBERS = 100_000  # in any other list
+# Strikes over all the smiles of a surface. Each puts some 150 bytes into the reply.
+MOST_SURFACE_STRIKES = 250_000
+# Parsing holds the GIL and takes memory by the entry, not by the byte.
+MOST_VALUES = 1_000_000
+MOST_PARTS = 250_000  # objects, their fields, and lists
