@@ -3,6 +3,7 @@
 import { post } from "./api.js";
 import { byId, showList } from "./dom.js";
 import { counted } from "./format.js";
+import { chosenOptions } from "./options.js";
 import { panel } from "./panel.js";
 import { offerSmiles, updateSmile } from "./smile.js";
 import { offerCurves, updateSwap } from "./swap.js";
@@ -11,16 +12,10 @@ const form = byId("import");
 const fields = form.elements;
 let file = null; // read in place of the pasted text, until that is edited
 
-function options() {
-  const given = [...fields.options.elements].filter(({ value }) => value !== "");
-  const read = ({ type, value }) => (type === "number" ? Number(value) : value);
-  return Object.fromEntries(given.map((field) => [field.name, read(field)]));
-}
-
 function ask(signal) {
   const body = new FormData();
   body.append("file", file ?? new File([fields.text.value], "pasted.csv"));
-  body.append("options", JSON.stringify(options()));
+  body.append("options", JSON.stringify(chosenOptions()));
   byId("imported").textContent = file?.name ?? "";
   showList("import-notes", []);
   return post("v1/imports", body, { signal });
@@ -29,7 +24,10 @@ function ask(signal) {
 function show({ smiles, cds, skipped, warnings }) {
   const counts = { smile: smiles.length, "CDS curve": cds.length, "skipped row": skipped.length };
   const found = Object.entries(counts).flatMap(([noun, count]) => (count ? [counted(count, noun)] : []));
-  byId("imported").textContent = `${file?.name ?? "Pasted text"}: ${found.join(", ")}.`;
+  // Options outlast the file that they were meant for, so those in force are named.
+  const options = Object.keys(chosenOptions()).join(", ").replaceAll("_", " ");
+  const summary = `${file?.name ?? "Pasted text"}: ${found.join(", ")}.`;
+  byId("imported").textContent = options ? `${summary} Read with your ${options}.` : summary;
   showList("import-notes", [
     ...warnings.map(({ detail }) => detail),
     ...skipped.map(({ row, detail }) => `Row ${row}: ${detail}`),
@@ -48,7 +46,7 @@ const read = panel({ form, results: form, ask, show });
 
 export async function updateImport() {
   await read();
-  if (form.dataset.state === "refused") form.querySelector("details").open = true;
+  if (fields.options.querySelector("[aria-invalid=true]")) form.querySelector("details").open = true;
 }
 
 function take(chosen) {

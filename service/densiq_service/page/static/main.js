@@ -3,6 +3,7 @@
 import { untilReady } from "./api.js";
 import { byId } from "./dom.js";
 import { updateImport } from "./importing.js";
+import { offerOptions } from "./options.js";
 import { updateSmile } from "./smile.js";
 import { updateSwap } from "./swap.js";
 
@@ -19,4 +20,5 @@ await untilReady((reason) => {
   if (byId("waiting").textContent !== reason) byId("waiting").textContent = reason;
 });
 byId("waiting").replaceChildren();
+offerOptions();
 updateAll();

@@ -8,7 +8,7 @@ export function showFaults(form, faults) {
   const details = new Set(faults.map(({ detail }) => detail));
   form.querySelector(".problem").replaceChildren(...[...details].map((detail) => html("p", {}, detail)));
   for (const field of form.querySelectorAll("[data-pointer]")) {
-    const named = faults.some(({ pointer }) => pointer?.endsWith(field.dataset.pointer));
+    const named = faults.some(({ pointer }) => `${pointer}/`.includes(`${field.dataset.pointer}/`));
     field.setAttribute("aria-invalid", named);
   }
 }

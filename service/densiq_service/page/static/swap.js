@@ -18,14 +18,14 @@ function request() {
   const model = { type: "sabr", alpha: value("alpha"), beta: 0, rho: value("rho"), nu: value("nu") };
   const resets = Array.from({ length: Math.ceil((end - start) / period) }, (_, i) => start + i * period);
   const flat = (name) => ({ tenors: [end], spreads: [value(name)] });
-  const party = ({ tenors, spreads }) => ({ recovery: value("recovery"), cds: { tenors, spreads } });
+  const party = ({ tenors, spreads }, recovery) => ({ recovery: value(recovery), cds: { tenors, spreads } });
   const terms = { side: fields.side.value, notional: value("notional"), fixed_rate: value("fixed_rate") };
   return {
     trades: [{ type: "swap", ...terms, start, end, period }],
     discount_curve: { times: [end], discount_factors: [Math.exp(-value("zero_rate") * end)] },
     swap_rates: resets.filter((reset) => reset > 0).map((reset) => ({ start: reset, end, model })),
-    counterparty: party(curves[fields.curve.value] ?? flat("spread")),
-    own: party(flat("own_spread")),
+    counterparty: party(curves[fields.curve.value] ?? flat("spread"), "recovery"),
+    own: party(flat("own_spread"), "own_recovery"),
   };
 }
 
@@ -67,7 +67,9 @@ function show({ body, reply }) {
 }
 
 function followCurve() {
-  fields.spread.disabled = fields.curve.value in curves;
+  const curve = curves[fields.curve.value];
+  fields.spread.disabled = curve !== undefined;
+  fields.recovery.value = curve?.recovery ?? fields.recovery.value;
 }
 
 export const updateSwap = panel({ form, results: byId("swap-results"), ask, show });

@@ -1,0 +1,222 @@
+"""The page and the reference, used in Chromium against a real service."""
+
+import csv
+import json
+import re
+import shlex
+
+import pytest
+from playwright.sync_api import expect
+from scipy.stats import norm
+
+from densiq_service.operations import OPERATIONS
+from tests.page.browser import settle
+
+QUOTES = "expiry,forward,strike,normal vol\n5Y,3%,2%,66bp\n5Y,3%,3%,63bp\n5Y,3%,4%,66bp\n"
+MARKUP = "<img src=x onerror=document.title=1><b>'$(x)"
+
+
+def choose(page, name):
+    page.select_option("[name=smile]", label=name)
+    settle(page)
+
+
+def enter(page, selector, value):
+    page.fill(selector, value)
+    page.press(selector, "Tab")
+
+
+def paste(page, text):
+    page.fill("[name=text]", text)
+    page.get_by_role("button", name="Read quotes").click()
+    settle(page)
+
+
+def fact(page, term):
+    text = page.locator(f"dt:text-is('{term}') + dd").inner_text()
+    return float(text.split()[0].replace("\N{MINUS SIGN}", "-").replace(",", ""))
+
+
+def marks(page, selector):
+    """The number of marks in one series of a chart."""
+    return page.locator(selector).get_attribute("d").count("M")
+
+
+def copied(page, card):
+    page.locator(card).get_by_role("button", name="Copy as curl").click()
+    expect(page.locator(f"{card} footer")).to_contain_text("Copied.")
+    return page.evaluate("navigator.clipboard.readText()")
+
+
+def replay(service, command):
+    words = shlex.split(command.replace("\\\n", ""))
+    return service.post(words[1], content=words[-1]).raise_for_status().json()
+
+
+@pytest.mark.parametrize("path", ["/", "/docs"])
+def test_the_policy_allows_nothing_inline_or_foreign(service, path):
+    policy = service.get(path).raise_for_status().headers["content-security-policy"]
+    assert policy.startswith("default-src 'none'")
+    sources = {source for rule in policy.split(";") for source in rule.split()[1:]}
+    assert sources == {"'none'", "'self'", "data:"}
+
+
+def test_each_sample_shows_what_it_is_named_for(page):
+    assert marks(page, "#fit .plot .dots") == 9
+    expect(page.locator("#density .legend")).to_contain_text("Atom")
+    expect(page.locator(".plot .bad")).to_have_count(0)
+
+    choose(page, "Sample: 6-month listed chain")
+    assert marks(page, "#fit .plot .dots") == 13
+    assert marks(page, "#fit .plot .bars") == 3 * 13  # a stem and two caps
+
+    choose(page, "Sample: negative density")
+    assert page.locator("#density .plot .area.bad").bounding_box()["height"] > 20
+    expect(page.locator("#verdict")).to_have_text("Free of arbitrage")
+    expect(page.locator("#smile-warnings")).to_contain_text("exceeds 0.001")
+
+    choose(page, "Sample: one stale quote")
+    assert marks(page, "#fit .plot .rings") == 1
+    for key in ("Home", "ArrowRight", "ArrowRight", "ArrowRight"):
+        page.press("#fit .plot > svg", key)
+    expect(page.locator("#fit .tip")).to_contain_text("Strike, missed45Mid29.8%")
+
+
+def test_exports_give_the_numbers_on_the_page(page, service):
+    prices = replay(service, copied(page, "#fit"))
+    assert fact(page, "rho") == pytest.approx(prices["model"]["rho"], rel=1e-3)
+    with page.expect_download() as download:
+        page.locator("#fit").get_by_role("button", name="Download CSV").click()
+    rows = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())
+    assert [float(row["call"]) for row in rows] == pytest.approx(prices["call"])
+
+    before = fact(page, "CVA")
+    enter(page, "[name=notional]", "20000000")
+    settle(page)
+    assert fact(page, "CVA") == pytest.approx(2 * before, abs=2)
+    assert fact(page, "CVA") == round(replay(service, copied(page, "#exposure"))["cva"])
+
+    body = {"name": MARKUP + '\\"`'}
+    command = page.evaluate("async body => (await import('./static/exporting.js')).curl('v1/x', body)", body)
+    assert json.loads(shlex.split(command)[-1]) == body
+
+
+def test_plotted_vols_invert_the_textbook_formulas(page):
+    invert = "async given => (await import('./static/implied.js')).impliedVol(...given)"
+    for strike, deviations in [(100, 0), (101, 0.5), (105.8, 2.9), (106.2, 3.1), (114, 7)]:
+        option = {"strike": strike, "type": "call", "forward": 100, "shift": 0, "expiry": 4}
+        price = 2 * (norm.pdf(deviations) - deviations * norm.sf(deviations))
+        assert page.evaluate(invert, ["normal_vol", price, option]) == pytest.approx(1, rel=1e-8)
+    # By Black and Scholes, a half-year put on 42 at 40, at 10% interest and 20% vol, is worth 0.8086.
+    option = {"strike": 40, "type": "put", "forward": 44.1534, "shift": 0, "expiry": 0.5}
+    vol = page.evaluate(invert, ["black_vol", 0.8086, {**option, "discount_factor": 0.951229}])
+    assert vol == pytest.approx(0.2, abs=2e-5)
+    assert page.evaluate(invert, ["black_vol", 41, option]) is None
+
+
+def test_a_refusal_stands_beside_its_field(page, refusals):
+    refusals.append(422)
+    enter(page, "[name=beta]", "1.5")
+    expect(page.locator("#smile .problem")).to_have_text(re.compile(r"^model\.beta must .* got 1\.5$"))
+    expect(page.locator("[aria-invalid=true]")).to_have_attribute("name", "beta")
+    expect(page.locator("#fit footer")).to_be_hidden()
+    enter(page, "[name=beta]", "0")
+    settle(page)
+    expect(page.locator("#smile .problem")).to_be_hidden()
+    assert fact(page, "beta") == 0
+
+
+def test_a_slow_reply_never_overwrites_a_newer_one(page):
+    held = []
+    page.route("**/v1/densities", lambda route: held.append(route), times=1)
+    with page.expect_response("**/v1/prices"):
+        enter(page, "[name=beta]", "0.3")
+    with page.expect_event("requestfailed", lambda request: request.url.endswith("/v1/densities")):
+        enter(page, "[name=beta]", "0.7")
+    settle(page)
+    held[0].continue_()
+    assert fact(page, "beta") == 0.7
+
+
+def test_pasted_quotes_are_drawn_and_their_markup_stays_text(page):
+    paste(page, page.get_attribute("[name=text]", "placeholder"))
+    assert marks(page, "#fit .plot .dots") == 3
+
+    header, *rows = QUOTES.splitlines()
+    rows = [f"{name},{row}" for name in (MARKUP, "EUR") for row in rows]
+    paste(page, "\n".join([f"name,{header}", *rows, f"EUR,5Y,3%,5%,{MARKUP}"]))
+    expect(page.locator("#imported")).to_have_text("Pasted text: 2 smiles, 1 skipped row.")
+    expect(page.locator("#import-notes")).to_contain_text(re.compile("Row 8: .*<img src=x"))
+    choose(page, page.locator("option", has_text=MARKUP).inner_text())
+    expect(page.locator("#smile-name")).to_contain_text(MARKUP)
+    expect(page.locator("main img, main b")).to_have_count(0)
+    assert page.title() == "densiq"
+
+
+def test_a_file_is_read_once_it_has_what_it_lacks(page, refusals):
+    refusals.append(422)
+    text = QUOTES.replace("forward,", "").replace("5Y,3%,", "5Y,")
+    page.set_input_files("[name=file]", {"name": "a.csv", "mimeType": "text/csv", "buffer": text.encode()})
+    expect(page.locator("#import .problem")).to_contain_text("forward")
+    page.fill("#import [name=forwards]", "5Y = 0.031")
+    page.get_by_role("button", name="Read quotes").click()
+    expect(page.locator("#smile [name=forward]")).to_have_value("0.031")
+    expect(page.locator("#imported")).to_have_text("a.csv: 1 smile. Read with your forwards.")
+
+
+def test_a_dropped_cds_curve_reaches_the_swap(page):
+    before = fact(page, "CVA")
+    wrap = "text => { const it = new DataTransfer(); it.items.add(new File([text], 'cds.csv')); return it; }"
+    dropped = page.evaluate_handle(wrap, "tenor,spread\n1Y,300bp\n5Y,300bp\n10Y,300bp\n")
+    page.dispatch_event("main", "drop", {"dataTransfer": dropped})
+    settle(page)
+    # Twice the spread gives a little under twice the chance of default.
+    assert 1.7 * before < fact(page, "CVA") < 2 * before
+
+
+def test_it_waits_for_the_service_and_asks_for_a_key(tab, refusals):
+    refusals += [401, 503]
+
+    def guard(route):
+        if route.request.headers.get("authorization") == "Bearer open-sesame":
+            route.continue_()
+        else:
+            route.fulfill(status=401, json={"detail": "Send a key."})
+
+    tab.route("**/v1/*", guard)
+    tab.route("**/ready", lambda route: route.fulfill(status=503, json={"detail": "Warming up."}))
+    tab.goto("/")
+    expect(tab.locator("#waiting")).to_have_text("Warming up.")
+    expect(tab.locator("#key")).to_be_hidden()
+    tab.unroute("**/ready")
+    for key in ("wrong", "open-sesame"):
+        expect(tab.locator("#smile .problem")).to_have_text("Send a key.")
+        tab.fill("[name=key]", key)
+        tab.press("[name=key]", "Enter")
+        settle(tab)
+    expect(tab.locator("#key:visible, #waiting:visible, .problem:visible")).to_have_count(0)
+    command = copied(tab, "#density")
+    assert "$DENSIQ_API_KEY" in command
+    assert "open-sesame" not in command
+
+
+def test_it_fits_a_phone_and_labels_every_field(page):
+    page.set_viewport_size({"width": 340, "height": 700})
+    page.click("summary")
+    expect(page.locator("#fit .plot > svg")).to_have_attribute("width", re.compile(r"^2\d\d$"))
+    assert page.evaluate("document.documentElement.scrollWidth") == 340
+    assert page.locator(":is(input, select, textarea):visible").evaluate_all(
+        "fields => fields.every(field => field.labels.length)"
+    )
+
+
+def test_the_reference_lists_and_calls_the_routes_offline(tab):
+    tab.goto("/docs")
+    for operation in OPERATIONS:
+        tab.locator(f".opblock-summary-path[data-path='{operation.path}']").wait_for()
+    tab.click(".opblock-summary-path[data-path='/v1/calibrations']")
+    tab.get_by_role("button", name="Try it out").click()
+    with tab.expect_response("**/v1/calibrations") as response:
+        tab.get_by_role("button", name="Execute").click()
+    assert response.value.json()["fit"]["converged"]
+    expect(tab.locator(".live-responses-table")).to_contain_text("rms_error")
