@@ -13,7 +13,7 @@ ENV NUMBA_CPU_FEATURES="" \
     PYTHONUNBUFFERED=1
 
 RUN --mount=type=bind,target=/source \
-    pip install --no-cache-dir --constraint /source/constraints.txt /source \
+    pip install --no-cache-dir --constraint /source/constraints.txt "/source[dask]" \
     && useradd --uid 10001 --no-create-home densiq \
     && install -d -o densiq /var/cache/densiq
 
