@@ -33,7 +33,7 @@ def smile_bodies(table: Table, slices: Sequence[Slice], reading: Reading) -> lis
         if forward is None:
             lacking.append(smile)
         elif points := _kept(table, smile, forward, reading):
-            bodies.append(_body(table, smile, points, forward, discount, reading.quote_type))
+            bodies.append(_body(table, smile, points, forward, discount, reading))
     _report_lacking(table, lacking, refuse=not bodies)
     if table.options.forward is not None and len(bodies) > 1:
         table.warn("one_forward", "options.forward was used for several smiles: see options.forwards.")
@@ -66,15 +66,18 @@ def _line(table: Table, smile: Slice) -> parity.Line | None:
         table.warn("prices_in_underlying", detail)
         return parity.Line(line.centre, line.level * scale, line.slope * scale, line.error * scale)
     if line.error < math.inf and abs(line.slope - 1) > 0.9 + 4 * line.error:
-        rule = f"must have prices and strikes in one unit, but parity in {smile.name:.60} has slope {line.slope:.3g}"
-        raise InputError("file", rule)
+        evidence = f"parity in {smile.name:.60} has slope {line.slope:.3g}"
+        raise InputError("file", f"must have prices and strikes in one unit, but {evidence}")
     if parity.shows_early_exercise(pairs, line):
         _warn_american(table, "Options deep in the money break parity as American ones do.")
     return line
 
 
 def _warn_american(table: Table, evidence: str) -> None:
-    table.warn("american_as_european", f"{evidence} They are read as European, which overstates their vols.")
+    table.warn(
+        "american_as_european",
+        f"{evidence} They are read as European, which biases the longer expiries.",
+    )
 
 
 def _pairs(smile: Slice) -> parity.Pairs:
@@ -139,9 +142,9 @@ def _absolute(strike: float | None, forward: float, strike_type: str) -> float:
 
 
 def _body(
-    table: Table, smile: Slice, points: dict[float, Point], forward: float, discount: float, quote_type: str
+    table: Table, smile: Slice, points: dict[float, Point], forward: float, discount: float, reading: Reading
 ) -> dict[str, Any]:
-    kept = points.values()
+    kept, quote_type = points.values(), reading.quote_type
     quotes = {"type": quote_type, "strikes": list(points), "values": [point.mid for point in kept]}
     if quote_type == "price":
         quotes["option_types"] = [point.side for point in kept]
@@ -152,14 +155,20 @@ def _body(
         quotes["weights"] = [1.0 if point.weight is None else point.weight for point in kept]
     shift = smile.stated.get("shift") if table.options.shift is None else table.options.shift
     body = {"name": smile.name, "forward": forward, "expiry": smile.expiry, "discount_factor": discount}
-    return body | ({} if shift is None else {"shift": shift}) | {"quotes": quotes}
+    if shift is not None:
+        body["shift"] = shift
+    is_lognormal = not reading.is_rate and quote_type != "normal_vol"
+    if (beta := table.options.beta) is not None or is_lognormal:
+        body["model"] = {"type": "sabr", "beta": 1.0 if beta is None else beta}
+    return body | {"quotes": quotes}
 
 
 def _report_lacking(table: Table, lacking: Sequence[Slice], *, refuse: bool) -> None:
     if not lacking:
         return
     option = "options.forward" if len(lacking) == 1 and refuse else "options.forwards"
-    reason = f"the file has no forward, nor a call and a put at one strike, for {listed([each.name for each in lacking])}"
+    names = listed([smile.name for smile in lacking])
+    reason = f"the file has no forward, nor a call and a put at one strike, for {names}"
     if refuse:
         raise InputError(option, f"is required, since {reason}")
     table.warn("forward_missing", f"Smiles were left out, since {reason}. Set {option}.")

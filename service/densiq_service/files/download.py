@@ -12,8 +12,12 @@ from densiq_service.operations.operation import Document, encode
 
 Record = dict[str, Any]
 
-# The lists that run down the page. All the lists of these routes' replies do, unless they are named here.
-_COLUMNS = {"/v1/calibrations": "fit.residuals", "/v1/cva": "exposure.", "/v1/backward": ("term", "standard")}
+# How the names begin of the lists that run down the page. Elsewhere, those at the top of a reply do.
+_COLUMNS = {
+    "/v1/calibrations": ("fit.residuals",),
+    "/v1/cva": ("exposure.",),
+    "/v1/backward": ("term", "standard"),
+}
 _NESTED_COLUMNS = ("delta.", "vega.")
 # A longer list is no use in one cell, and is left to the JSON reply.
 _LONGEST_IN_A_CELL = 100
@@ -59,7 +63,8 @@ def blocks(path: str, reply: Record) -> Iterator[tuple[Record, Record, Record]]:
 
 
 def _split(path: str, result: Record) -> tuple[Record, Record]:
-    columns, facts = {}, {}
+    columns: Record = {}
+    facts: Record = {}
     for name, value in _flat(result):
         if name == "warnings" or not isinstance(value, list):
             facts[name] = value

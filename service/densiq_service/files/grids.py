@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 
 # A full day's chain of the most traded index has about 30,000 rows of 30 cells.
@@ -37,6 +38,7 @@ def filled_rows(lines: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
     """Trims every cell, and drops blank rows and the blank cells that end a row."""
     rows, count = [], 0
     for number, line in lines:
+        checkpoint()
         cells = [cell if isinstance(cell, Stored) else cell.strip().strip("\ufeff\u200b") for cell in line]
         while cells and not cells[-1]:
             cells.pop()

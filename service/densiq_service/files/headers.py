@@ -19,9 +19,9 @@ _ROLES = {
     "strike": "strike strikes strikeprice strikerate exerciseprice k",
     "offset": "offset strikeoffset strikespread relativestrike atmoffset offsetfromatm spreadtoatm",
     "moneyness": "moneyness",
-    "expiry": "expiry expiration expirydate expirationdate expdate expiredate exdate expires exp optionexpiry "
-    "optiontenor optionterm optionmaturity exercisedate timetoexpiry timetomaturity toexpiry tomaturity "
-    "toexpiration ttm tte dte t",
+    "expiry": "expiry expiration expirydate expirationdate expdate expiredate exdate expires exp "
+    "optionexpiry optiontenor optionterm optionmaturity exercisedate timetoexpiry timetomaturity "
+    "toexpiry tomaturity toexpiration ttm tte dte t",
     "maturity": "maturity maturitydate term",
     "tenor": "tenor swaptenor underlyingtenor swapterm swaplength tail pillar",
     "date": "valuationdate valuedate asofdate asof quotedate pricingdate datepulled snapshotdate datadate "

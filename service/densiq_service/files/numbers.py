@@ -70,7 +70,7 @@ def readings(text: str) -> dict[str, Amount]:
 
 def decimal_mark(cells: Iterable[str], *, default: str | None) -> str | None:
     """The mark that the unambiguous cells use, or None if they disagree."""
-    marks = set()
+    marks: set[str] = set()
     for cell in {cell for cell in cells if ("," in cell or "." in cell) and not isinstance(cell, Stored)}:
         if len(found := readings(cell)) == 1:
             marks.update(found)

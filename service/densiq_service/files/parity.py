@@ -17,10 +17,15 @@ _RATE_ERROR = 0.01
 _RATES = (-0.03, 0.5)
 # No price is known better than this share of its strike's range.
 _ROUNDING = 1e-12
+# A bend shows in the three outermost pairs on each side, if it exceeds this share of the strike.
+_PAIRS_FOR_WINGS = 10
+_BEND = 1e-4
+# An ordinary deviation is this many median absolute ones.
+_DEVIATIONS_PER_MEDIAN = 1.4826
 
 
 class Pairs(NamedTuple):
-    """At each strike with both quotes: call less put, and half the width of its band."""
+    """At each strike with both quotes, in increasing order: call less put, and half the width of its band."""
 
     strikes: Floats
     gaps: Floats
@@ -60,7 +65,7 @@ def fit(pairs: Pairs) -> Line:
     rises, runs = (np.subtract.outer(each, each)[others].reshape(len(each), -1) for each in (gaps, strikes))
     residuals = gaps - np.median(np.median(rises / runs, axis=1)) * strikes
     residuals = np.abs(residuals - np.median(residuals))
-    noise = 1.4826 * np.median(residuals) + _ROUNDING * np.ptp(strikes)
+    noise = _DEVIATIONS_PER_MEDIAN * np.median(residuals) + _ROUNDING * np.ptp(strikes)
     kept = residuals <= np.maximum(_OUTLIER * noise, widths)
     strikes, gaps, weights = strikes[kept], gaps[kept], 1 / (noise**2 + widths[kept] ** 2)
     centre, level = (np.average(values, weights=weights) for values in (strikes, gaps))
@@ -73,13 +78,15 @@ def fit(pairs: Pairs) -> Line:
 
 
 def discount_factor(expiry: float, rates: Sequence[tuple[float, float]]) -> float:
-    """From the (expiry, rate) of the expiries that fix one: the median of the nearest three, or else no rate."""
+    """At the median rate of the three nearest (expiry, rate) pairs, or at no rate if there are none."""
     nearest = sorted(rates, key=lambda each: abs(each[0] - expiry))[:3]
     return math.exp(-expiry * float(np.median([rate for _, rate in nearest]))) if nearest else 1.0
 
 
 def shows_early_exercise(pairs: Pairs, line: Line) -> bool:
     """An American put deep in the money is worth more than parity allows, which bends C - P downwards."""
+    if len(pairs.strikes) < _PAIRS_FOR_WINGS:
+        return False
     excess = line.level - line.slope * (pairs.strikes - line.centre) - pairs.gaps
-    wings = np.argsort(pairs.strikes)[[0, 1, 2, -3, -2, -1]] if len(excess) >= 10 else []
-    return bool(len(wings) and np.sum(excess[wings] > pairs.widths[wings] + 1e-4 * line.centre) >= 5)
+    beyond_band = excess > pairs.widths + _BEND * line.centre
+    return bool(beyond_band[-3:].all() and beyond_band[:3].sum() >= 2)

@@ -99,7 +99,7 @@ def _long_slots(table: Table) -> tuple[str | None, list[_Slot]]:
 
 
 def _sided(table: Table) -> tuple[list[Column], list[Column]]:
-    """The columns of quotes and of symbols. Where headers repeat, calls come first unless a label says not."""
+    """The columns of quotes and of symbols. Of repeated headers, the calls' are first unless labelled."""
     symbols = [
         each for each in table.columns if any(_contract(row.cell(each.index)).root for row in table.rows[:20])
     ]
@@ -200,7 +200,7 @@ def _expiry(table: Table, row: Row, slot: _Slot, contract: _Contract) -> tuple[s
     if not text:
         raise UnreadableError("no expiry")
     parts = re.split(r" ?[x\u00d7] ?", text, maxsplit=1, flags=re.IGNORECASE)  # as in 5Yx10Y
-    label, years = table.term(parts[0], row, unit=column and column.unit)
+    label, years = table.term(parts[0], row, unit=column.unit if column else None)
     tail = table.column("tenor", "maturity")
     tenor = parts[1] if len(parts) > 1 else row.cell(tail.index) if tail and tail is not column else ""
     return (f"{label}x{_tenor_label(table, row, tenor)}" if tenor else label), years

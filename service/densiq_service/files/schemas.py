@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from densiq_service.schemas.base import Input, Reply, Schema
-from densiq_service.schemas.smiles import Quotes
+from densiq_service.schemas.smiles import Quotes, Sabr
 
 Unit = Literal["decimal", "percent", "bp"]
 
@@ -19,6 +19,12 @@ class ImportOptions(Input):
     forwards: dict[str, float] | None = Field(None, description="Forwards by the name of the smile.")
     discount_factor: float | None = Field(None, gt=0, description="The discount factor of every smile.")
     shift: float | None = Field(None, description="The shift of every smile.")
+    beta: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="SABR's. Left out: the usual 0.5 for rates and normal vols, otherwise 1.",
+    )
     quote_type: Literal["normal_vol", "black_vol", "price"] | None = Field(
         None, description="What the quotes are, or which to use if there are several kinds."
     )
@@ -43,6 +49,7 @@ class ImportedSmile(Schema):
     expiry: float = Field(description="In years. Dates are counted Actual/365.")
     discount_factor: float = Field(description="From the options, the file or put-call parity; otherwise 1.")
     shift: float | None = Field(None, description="Present if the options or the file give one.")
+    model: Sabr | None = Field(None, description="Present if its beta is not left to the default.")
     quotes: Quotes
 
 

@@ -46,6 +46,7 @@ class Reading(NamedTuple):
     quote_unit: str
     strike_unit: str
     forward_unit: str
+    is_rate: bool
 
 
 def reading_of(table: Table, measure: str | None, quotes: Sequence[Quote]) -> Reading:
@@ -78,6 +79,7 @@ def reading_of(table: Table, measure: str | None, quotes: Sequence[Quote]) -> Re
         else units.unit_of(table, values, option="vol_unit", sizes=vol_sizes),
         units.unit_of(table, strikes, option="strike_unit", sizes=strike_sizes.get(strike_type, rates)),
         units.unit_of(table, forwards, option="forward_unit", sizes=rates),
+        is_rate,
     )
 
 
@@ -133,7 +135,7 @@ def _strike_type(table: Table, strikes: Sequence[Amount]) -> str:
             detail = "The column heads were read as offsets from the forward."
             table.warn("strike_type_assumed", f"{detail} If they are not, set options.strike_type.")
             return "offset"
-        rule = f"is required, since {lowest:g} may be a strike (absolute) or a distance from the forward (offset)"
+        rule = f"is required, since {lowest:g} may be a strike (absolute) or a step from the forward (offset)"
         raise InputError("options.strike_type", rule)
     in_percent = all(strike.unit == "percent" for strike in strikes)
     return "ratio" if in_percent and 0.25 < lowest <= 1 <= max(values, default=0) else "absolute"

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
 from densiq_service.files import dates, headers, numbers
 from densiq_service.files.grids import Grid, Row
@@ -43,6 +44,7 @@ class Table:
     @contextmanager
     def skipping(self, row: int, what: str = "") -> Iterator[None]:
         """Report the row, and go on, if the block finds it unreadable."""
+        checkpoint()
         try:
             yield
         except UnreadableError as error:

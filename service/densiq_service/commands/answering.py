@@ -1,0 +1,149 @@
+"""`densiq price`, `calibrate`, `cva`, `run` and `import`: the service's operations, without a server."""
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+import orjson
+
+from densiq_service.commands import curves, inputs, tables
+from densiq_service.commands.inputs import Request
+from densiq_service.commands.progress import progress
+from densiq_service.commands.terminal import CommandError, note
+from densiq_service.files.download import to_csv
+from densiq_service.operations import OPERATIONS, encode
+from densiq_service.problems import ProblemError
+
+Body = dict[str, Any]
+
+_OPERATIONS = {operation.path: operation for operation in OPERATIONS}
+_PICTURES = (".png", ".svg", ".pdf")
+_SOME_REFUSED = 3
+_NOT_FOR_CALIBRATION = ("name", "underlying", "strikes", "smiles", "interpolate")
+
+
+def price(options: Namespace) -> None:
+    found = []
+    for path, body in _requests_or_quotes(options):
+        guess = (
+            "/v1/surfaces" if "smiles" in body else "/v1/valuations" if "product" in body else "/v1/prices"
+        )
+        found.append(Request(path or guess, _with_strikes(body, options.strikes)))
+    _answer_all(found, options, _answer)
+
+
+def calibrate(options: Namespace) -> None:
+    _answer_all(
+        [Request("/v1/calibrations", body) for _, body in _requests_or_quotes(options)], options, _fit
+    )
+
+
+def cva(options: Namespace) -> None:
+    data = inputs.read_bytes(options.file)
+    if not inputs.is_json(data):
+        raise CommandError("FILE must be a JSON request with the trades; curves come with --cds and --quotes")
+    found = inputs.requests(data, options.entry)
+    if other := next((path for path, _ in found if path not in (None, "/v1/cva")), None):
+        raise CommandError(f"path must be /v1/cva, got {other!r:.60}: try `densiq run`")
+    _answer_all([Request("/v1/cva", curves.completed(body, options)) for _, body in found], options, _answer)
+
+
+def run(options: Namespace) -> None:
+    found = inputs.requests(inputs.read_bytes(options.file), options.entry)
+    _answer_all([Request(options.path or path, body) for path, body in found], options, _answer)
+
+
+def read(options: Namespace) -> None:
+    print(json.dumps(inputs.imported(inputs.read_bytes(options.file), options), indent=2))
+
+
+def _requests_or_quotes(options: Namespace) -> list[Request]:
+    data = inputs.read_bytes(options.file)
+    if not inputs.is_json(data):
+        return [Request(None, {"smiles": inputs.entries(data, "smiles", options)})]
+    if flags := inputs.reading_flags(options):
+        raise CommandError(f"options.{next(iter(flags))} is for files of quotes: put it in the JSON request")
+    return inputs.requests(data, options.entry)
+
+
+def _with_strikes(body: Body, strikes: list[float] | None) -> Body:
+    if strikes is None:
+        return body
+    if isinstance(product := body.get("product"), dict):
+        return body | {"product": product | {"strikes": strikes}}
+    return body | {"strikes": strikes}
+
+
+def _answer(path: str, body: Body) -> Body:
+    reply: Body = orjson.loads(encode(_OPERATIONS[path].answer(json.dumps(body).encode())))
+    return reply
+
+
+def _fit(path: str, body: Body) -> Body:
+    """Any request with quotes can be calibrated. Many smiles give a reply shaped as from /v1/surfaces."""
+    shared = {name: value for name, value in body.items() if name not in _NOT_FOR_CALIBRATION}
+    if "smiles" not in body:
+        return _answer(path, shared)
+    if not isinstance(body["smiles"], list) or not all(isinstance(each, dict) for each in body["smiles"]):
+        raise CommandError("smiles must be a list of objects")
+    outcomes = []
+    for smile in body["smiles"]:
+        outcome = {"name": smile.get("name"), "result": None, "problem": None}
+        try:
+            outcomes.append(outcome | {"result": _fit(path, shared | smile)})
+        except ProblemError as error:
+            outcomes.append(outcome | {"problem": error.body})
+    return {"smiles": outcomes, "warnings": []}
+
+
+def _answer_all(found: list[Request], options: Namespace, answer: Callable[[str, Body], Body]) -> None:
+    _check_output(found, options)
+    refused = 0
+    for number, (path, body) in enumerate(found, start=1):
+        if path is None or path not in _OPERATIONS:
+            raise CommandError(
+                f"the request needs a path (see `densiq run --path`): {', '.join(_OPERATIONS)}"
+            )
+        title = f"Request {number} of {len(found)}" if len(found) > 1 else ""
+        with progress(title or "Working"):
+            reply = answer(path, body)
+        _write(path, reply, options, title)
+        if options.plot:
+            from densiq_service.commands.plots import plot
+
+            with progress("Drawing"):
+                plot(path, body, reply, options.plot)
+        refused += sum(
+            bool(each["problem"]) for each in (*reply.get("smiles", ()), *reply.get("interpolated", ()))
+        )
+    if refused:
+        note(options.command, f"{refused} of the smiles could not be solved")
+        sys.stdout.flush()
+        sys.exit(_SOME_REFUSED)
+
+
+def _check_output(found: list[Request], options: Namespace) -> None:
+    """Before the work, which may be long."""
+    if options.csv or options.plot:
+        inputs.only(found, "for --csv and --plot")
+    if options.plot and options.plot.suffix.lower() not in _PICTURES:
+        raise CommandError(f"--plot must end in one of {', '.join(_PICTURES)}, got {options.plot.name!r}")
+    if options.plot and not find_spec("matplotlib"):
+        raise CommandError("--plot needs matplotlib: install densiq with its extra, densiq[plot]")
+
+
+def _write(path: str, reply: Body, options: Namespace, title: str) -> None:
+    if options.json:
+        data = encode(reply) + b"\n"
+    elif options.csv:
+        data = to_csv(path, reply)
+    else:
+        text = (f"{title}\n\n" if title else "") + tables.render(path, reply)
+        data = text.encode(sys.stdout.encoding, errors="backslashreplace")
+    stream, rest = sys.stdout.buffer, memoryview(data)
+    while rest:  # Unbuffered, a pipe may take only a part.
+        rest = rest[stream.write(rest) :]
+    stream.flush()

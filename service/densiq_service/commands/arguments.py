@@ -1,0 +1,118 @@
+"""The command line's grammar. `run` names each subcommand's module and function."""
+
+import math
+from argparse import Action, ArgumentParser, ArgumentTypeError
+from pathlib import Path
+from typing import Any
+
+_UNITS = ("decimal", "percent", "bp")
+_REQUEST_OR_QUOTES = "a JSON request, or quotes as CSV, TSV or xlsx"
+
+
+class _Version(Action):
+    """Looks the version up only when asked, since that takes longer than all the rest."""
+
+    def __call__(self, parser: ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"densiq {version('densiq')}")
+        parser.exit()
+
+
+def parser() -> ArgumentParser:
+    main = ArgumentParser(prog="densiq", description="Option prices, densities and CVA.")
+    main.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = main.add_subparsers(required=True, metavar="command", dest="command")
+
+    def command(name: str, run: str, summary: str, *, file: str = "") -> ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        added.set_defaults(run=run)
+        if file:
+            added.usage = "%(prog)s FILE [options]"
+            added.add_argument("file", metavar="FILE", help=f"{file}; - for standard input")
+        return added
+
+    price = command("price", "answering.price", "price options", file=_REQUEST_OR_QUOTES)
+    price.add_argument("--strikes", nargs="+", type=_number, metavar="K", help="default: the file's")
+    calibrate = command("calibrate", "answering.calibrate", "fit SABR to quotes", file=_REQUEST_OR_QUOTES)
+    cva = command("cva", "answering.cva", "value counterparty risk", file="a JSON request")
+    _add_curves(cva)
+    run = command("run", "answering.run", "answer any request", file="a JSON request, as in examples/")
+    run.add_argument("--path", help="the route of a bare request, such as /v1/greeks")
+    read = command("import", "answering.read", "show a file as JSON requests", file="quotes or CDS curves")
+    for each in (price, calibrate, cva, run):
+        _add_output(each)
+    for each in (price, calibrate, cva, read):
+        _add_reading(each)
+
+    export = command("export", "exporting.export", "write an expansion in C", file="a /v1/valuations request")
+    export.add_argument("--entry", type=int, help="which request, from 0, if the file holds a list")
+    export.add_argument("--order", type=int, help="order of the expansion (default: the request's, or 5)")
+    export.add_argument("--name", default="densiq_price", help="name of the function (default: %(default)s)")
+    export.add_argument("-o", "--output", type=Path, help="file to write (default: standard output)")
+
+    serve = command("serve", "service.serve", "run the HTTP service")
+    serve.add_argument("--host", help="address to listen on (default: DENSIQ_HOST, or 127.0.0.1)")
+    serve.add_argument("--port", type=_port, help="port to listen on (default: DENSIQ_PORT, or 8000)")
+    serve.add_argument("--workers", type=_count, help="processes (default: DENSIQ_WORKERS, or 1)")
+    command("warm", "service.warm", "compile the kernels into numba's cache")
+    command("openapi", "service.openapi", "print the OpenAPI document")
+    return main
+
+
+def _add_output(command: ArgumentParser) -> None:
+    command.add_argument("--entry", type=int, help="only this request, from 0, if the file holds a list")
+    group = command.add_argument_group("output (default: tables)")
+    formats = group.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="the service's reply, one line for each request")
+    formats.add_argument("--csv", action="store_true", help="one table for a spreadsheet")
+    group.add_argument("--plot", type=Path, metavar="OUT.png", help="also draw it, as png, svg or pdf")
+
+
+def _add_curves(command: ArgumentParser) -> None:
+    add = command.add_argument_group("curves from other files").add_argument
+    add("--cds", metavar="FILE", help="CDS curves")
+    add("--counterparty", metavar="NAME", help="the counterparty's curve, if there are several")
+    add("--own", metavar="NAME", help="our own curve")
+    add("--quotes", metavar="FILE", help="swaption quotes, for the request's swap_rates")
+
+
+def _add_reading(command: ArgumentParser) -> None:
+    """The fields of `ImportOptions`."""
+    add = command.add_argument_group("what a file of quotes or spreads may lack").add_argument
+    add("--valuation-date", metavar="YYYY-MM-DD", help="the day of the quotes")
+    add("--expiry", help="years, a tenor such as 6M, or a date")
+    add("--forward", type=_number, help="of every smile")
+    add("--forwards", nargs="+", metavar="NAME=F", help="by smile, as 5Yx10Y=0.031, or a JSON file of them")
+    add("--discount-factor", type=_number, metavar="D", help="of every smile")
+    add("--shift", type=_number, help="of every smile")
+    add("--beta", type=_number, help="SABR's (default: 0.5 for rates and normal vols, otherwise 1)")
+    add("--quote-type", choices=("normal_vol", "black_vol", "price"), help="what the quotes are")
+    add("--strike-type", choices=("absolute", "offset", "ratio"), help="K, K - F or K / F")
+    for quantity in ("vol", "strike", "forward", "spread"):
+        add(f"--{quantity}-unit", choices=_UNITS, help=f"of the file's {quantity}s that carry none")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="of dates such as 01/02/26")
+    add("--encoding", help="of text that is not Unicode, such as cp1250")
+    add("--sheet", help="the one worksheet to read")
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"must be a number such as 0.035, got {text!r}")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise ArgumentTypeError(f"must be a whole number from 1, got {text!r}")
+    return int(text)
+
+
+def _port(text: str) -> int:
+    if not text.isdecimal() or not 0 < int(text) < 2**16:
+        raise ArgumentTypeError(f"must be a whole number from 1 to 65535, got {text!r}")
+    return int(text)

@@ -1,0 +1,86 @@
+"""A reply as text to read."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from densiq_service.commands.terminal import printable
+from densiq_service.files.download import Record, blocks
+
+# The workings, which --json and --csv keep.
+_HIDDEN = (
+    "projection.",
+    "method.",
+    "certificate.",
+    "fit.iterations",
+    "model.type",
+    "counterparty_c",
+    "own_c",
+)
+_SHOWN = ("method.type", "certificate.arbitrage_free")
+
+
+def render(path: str, reply: Record) -> str:
+    found = list(blocks(path, reply))
+    if path == "/v1/calibrations" and "smiles" in reply:
+        return "\n".join(_calibrations(found)) + "\n"
+    return "".join("\n".join(_block(*block)) + "\n" for block in found)
+
+
+def _block(labels: Record, columns: Record, facts: Record) -> Iterator[str]:
+    if labels:
+        yield " ".join(map(_text, labels.values()))
+    shown = {
+        name: value
+        for name, value in facts.items()
+        if name != "warnings" and (name in _SHOWN or not name.startswith(_HIDDEN))
+    }
+    yield from _facts(shown)
+    if columns:
+        yield ""
+        heads = [name.removeprefix("exposure.") for name in columns]
+        yield from _aligned([heads, *itertools.zip_longest(*columns.values())])
+    for notice in facts.get("warnings", ()):
+        yield f"warning: {printable(notice['detail'])}"
+    yield ""
+
+
+def _facts(facts: Record) -> Iterator[str]:
+    """One line for each object of the reply."""
+    lines: dict[str, list[str]] = {}
+    for name, value in facts.items():
+        group, _, rest = name.rpartition(".")
+        entry = f"{rest} {_text(value)}" if group and rest != "type" else _text(value)
+        lines.setdefault(printable(group or rest), []).append(entry)
+    width = max(map(len, lines), default=0)
+    yield from (f"{group:{width}}  {', '.join(entries)}" for group, entries in lines.items())
+
+
+def _calibrations(found: Sequence[tuple[Record, Record, Record]]) -> Iterator[str]:
+    """Many calibrations make one table, with a row for each."""
+    names = ("model.alpha", "model.beta", "model.rho", "model.nu", "shift", "fit.rms_error", "fit.converged")
+    labelled = [(labels.get("name", index), facts) for index, (labels, _, facts) in enumerate(found)]
+    rows = [[label, *map(facts.get, names)] for label, facts in labelled]
+    yield from _aligned([["name", *(name.rpartition(".")[2] for name in names)], *rows])
+    for label, facts in labelled:
+        if "problem" in facts:
+            yield printable(f"refused: {label}: {facts['problem']}")
+        for notice in facts.get("warnings", ()):
+            yield printable(f"warning: {label}: {notice['detail']}")
+
+
+def _aligned(rows: Sequence[Sequence[Any]]) -> Iterator[str]:
+    cells = [[_text(value) for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        yield "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:.6g}"
+    if isinstance(value, list):
+        return f"[{' '.join(map(_text, value))}]"
+    return "-" if value is None else printable(str(value))
