@@ -16,6 +16,8 @@ from densiq.calibration import screening
 from densiq.calibration.screening import BLACK_VOL, NORMAL_VOL, Market
 
 # In the order of the codes that kernels know them by.
+_LARGEST = 1e50  # past any market, and its square is far from overflow
+_TOO_LARGE = f"must be at most {_LARGEST:g} in size"
 _KINDS = ("normal_vol", "black_vol", "price")
 
 
@@ -87,6 +89,7 @@ class Quotes:
             ones = None
         if ones is None:
             strikes = checks.vector("strikes", self.strikes)
+            checks.each("strikes", strikes, np.abs(strikes) <= _LARGEST, _TOO_LARGE)
             if not len(strikes):
                 raise InputError("strikes", "must hold at least one strike, got none")
             values, ones = self._keep_column("values", strikes), np.ones(len(strikes))
@@ -99,6 +102,7 @@ class Quotes:
         column = checks.vector(name, getattr(self, name))
         checks.same_length(name, column, "strikes", strikes)
         checks.each(name, column, column >= 0, "must be zero or positive")
+        checks.each(name, column, column <= _LARGEST, _TOO_LARGE)
         object.__setattr__(self, name, column)
         return column
 
@@ -159,7 +163,7 @@ def _ones_if_sound(strikes: Floats, values: Floats) -> Floats | None:
     if not 0 < len(strikes) == len(values):
         return None
     for i in range(len(strikes)):
-        if not (math.isfinite(strikes[i]) and 0.0 <= values[i] < math.inf):
+        if not (abs(strikes[i]) <= _LARGEST and 0.0 <= values[i] <= _LARGEST):
             return None
     return np.ones(len(strikes))
 

@@ -23,7 +23,13 @@ PAYOFFS: Samples = {
 
 GREEKS: Samples = {
     "from_a_model": {**SMILE, "model": MODEL, "strikes": [0.02, 0.03, 0.04]},
-    "by_quote": {**SMILE, "quotes": NORMAL_VOLS, "strikes": [0.025, 0.035], "by_quote": True},
+    "by_quote": {
+        **SMILE,
+        "quotes": NORMAL_VOLS,
+        "method": {"type": "hagan"},
+        "strikes": [0.025, 0.035],
+        "by_quote": True,
+    },
     "negative_rates": {
         "forward": -0.002,
         "expiry": 5,
