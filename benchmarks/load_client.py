@@ -3,9 +3,9 @@
 import os
 import selectors
 import socket
-import subprocess
 import time
 from contextlib import ExitStack, contextmanager
+from subprocess import DEVNULL, Popen
 from typing import NamedTuple
 
 import httpx
@@ -36,7 +36,7 @@ def started(command, workers=1):
         port = probe.getsockname()[1]
     environment = {name: value for name, value in os.environ.items() if not name.startswith("DENSIQ_")}
     began = time.perf_counter()
-    with subprocess.Popen([*command, str(port)], env=environment, stderr=subprocess.DEVNULL) as process:
+    with Popen([*command, str(port)], env=environment, stdout=DEVNULL, stderr=DEVNULL) as process:
         try:
             # Each new connection reaches one worker, so several need a long run of good answers.
             while not all(_ready(port) for _ in range(1 if workers == 1 else 500)):

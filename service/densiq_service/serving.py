@@ -2,6 +2,7 @@
 
 import gc
 import ipaddress
+import json
 import logging.config
 import math
 import os
@@ -14,6 +15,7 @@ import uvicorn
 from starlette.applications import Starlette
 
 from densiq_service import logs
+from densiq_service.samples.smiles import PRICES
 from densiq_service.settings import METRICS_FOLDER, Settings, SettingsError
 
 # Longer than nginx's 60 seconds, so that the proxy closes an idle connection first and loses no request.
@@ -29,7 +31,8 @@ def serve(host: str | None = None, port: int | None = None, workers: int | None 
         settings = Settings.from_environment()
     except SettingsError as error:
         sys.exit(f"densiq serve: {error}")
-    host, workers = host or settings.host, workers or settings.workers
+    host, port, workers = host or settings.host, port or settings.port, workers or settings.workers
+    print(_request_to_try(host, port), flush=True)
     log_config = logs.configuration(settings.log_level)
     logging.config.dictConfig(log_config)
     if not settings.api_keys and not _is_loopback(host):
@@ -41,7 +44,7 @@ def serve(host: str | None = None, port: int | None = None, workers: int | None 
             f"{__name__}:worker",
             factory=True,
             host=host,
-            port=port or settings.port,
+            port=port,
             workers=workers,
             ws="none",
             log_config=log_config,
@@ -73,6 +76,13 @@ def worker() -> Starlette:
             gc.set_threshold(*usual)
 
     return create_app(warm)
+
+
+def _request_to_try(host: str, port: int) -> str:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    body = json.dumps(PRICES["from_a_model"])
+    return f"Try:\n  curl {url}/v1/prices -H 'content-type: application/json' -d '{body}'\n"
 
 
 def _is_loopback(host: str) -> bool:

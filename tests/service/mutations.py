@@ -2,7 +2,7 @@
 
 import copy
 
-NUMBERS = (0, -1, 1e-300, 5e-324, 1e-12, 1e12, 1e154, 1e300, -1e300, 1.7e308, 10**30)
+NUMBERS = (0, -1, 1e-300, 5e-324, 1e-12, 1e12, 1e50, 1e154, 1e300, -1e300, 1.7e308, 10**30)
 WRONG_TYPES = (None, True, "", "\x00\n=1", [], {}, [[]])
 
 
@@ -25,7 +25,7 @@ def replacements(value):
     elif isinstance(value, list) and value:
         yield from (value[:1], value[::-1], value + value)
         if all(isinstance(entry, int | float) for entry in value):
-            yield from ([entry * factor for entry in value] for factor in (0, 1e-300, 1e300))
+            yield from ([entry * factor for entry in value] for factor in (0, 1e-300, 1e40, 1e300))
     yield from WRONG_TYPES
 
 

@@ -6,11 +6,12 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from densiq.base.errors import within
-from densiq_service.schemas.limits import MOST_NUMBERS, MOST_STRIKES
+from densiq_service.schemas.limits import LARGEST_ENTRY, MOST_NUMBERS, MOST_STRIKES
 
+Entry = Annotated[float, Field(ge=-LARGEST_ENTRY, le=LARGEST_ENTRY)]
 # Stopping at the first bad entry keeps the refusal of a long list short and quick.
-Numbers = Annotated[list[float], Field(fail_fast=True, max_length=MOST_NUMBERS)]
-Strikes = Annotated[list[float], Field(fail_fast=True, max_length=MOST_STRIKES)]
+Numbers = Annotated[list[Entry], Field(fail_fast=True, max_length=MOST_NUMBERS)]
+Strikes = Annotated[list[Entry], Field(fail_fast=True, max_length=MOST_STRIKES)]
 Range = Annotated[list[float], Field(fail_fast=True, min_length=2, max_length=2)]
 
 

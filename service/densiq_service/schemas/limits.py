@@ -6,6 +6,7 @@ MOST_SMILES = 5_000
 MOST_TRADES = 20_000
 MOST_PAYOFFS = 10_000
 MOST_NUMBERS = 100_000  # in any other list
+LARGEST_ENTRY = 1e50  # of a list of numbers: past any market, and its cube is still finite
 # Strikes over all the smiles of a surface. Each puts some 150 bytes into the reply.
 MOST_SURFACE_STRIKES = 250_000
 # Parsing holds the GIL and takes memory by the entry, not by the byte.

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 import densiq
-from densiq_service.schemas.base import Input, Numbers, Range, Strikes
+from densiq_service.schemas.base import Entry, Input, Numbers, Range, Strikes
 from densiq_service.schemas.limits import MOST_QUOTES
 
 
@@ -35,7 +35,9 @@ class Quotes(Input):
     type: Literal["normal_vol", "black_vol", "price"] = Field(
         description="What `values`, `bid` and `ask` hold. Black vols are on the shifted forward."
     )
-    strikes: Strikes = Field(max_length=MOST_QUOTES, description="Absolute strikes, in any order.")
+    strikes: list[Entry] = Field(
+        fail_fast=True, max_length=MOST_QUOTES, description="Absolute strikes, in any order."
+    )
     values: Numbers = Field(description="Mid quotes. Vols are decimals: 0.0095, not 95.")
     option_types: Annotated[list[Literal["call", "put"]], Field(fail_fast=True)] | None = Field(
         None, description="Needed for prices."
