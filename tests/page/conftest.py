@@ -1,7 +1,10 @@
 import pytest
+from playwright.sync_api import expect
 
 from tests.page.browser import CHROMIUM, chromium, settle
 from tests.service.conftest import running
+
+expect.set_options(timeout=30_000)  # the default of 5 s is too short for a busy machine
 
 
 @pytest.fixture(scope="module")

@@ -159,7 +159,7 @@ def test_a_file_is_read_once_it_has_what_it_lacks(page, refusals):
     page.set_input_files("[name=file]", {"name": "a.csv", "mimeType": "text/csv", "buffer": text.encode()})
     expect(page.locator("#import .problem")).to_contain_text("forward")
     page.fill("#import [name=forwards]", "5Y = 0.031")
-    page.get_by_role("button", name="Read quotes").click()
+    page.get_by_role("button", name="Read again").click()
     expect(page.locator("#smile [name=forward]")).to_have_value("0.031")
     expect(page.locator("#imported")).to_have_text("a.csv: 1 smile. Read with your forwards.")
 

@@ -13,7 +13,7 @@ export function accuracyChart({ smile, prices: { strikes, error_estimate: errors
   const [least, most] = extent([TOLERANCE, ...errors.filter((error) => error > 0)]);
   const known = errors.filter(Number.isFinite);
   const worst = known.length ? inUnit(Math.max(...known), PERCENT, 2) : "unknown";
-  const summary = `The method's vols differ from the true model's by up to ${worst}.`;
+  const summary = `Up to ${worst} of the method's vol, against exact SABR.`;
   const tolerance = { name: `Tolerance, ${inUnit(TOLERANCE, PERCENT)}`, mark: "line", style: "ink dotted" };
   return {
     label: `The estimated error by strike. ${summary}`,

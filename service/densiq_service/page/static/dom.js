@@ -1,5 +1,8 @@
 // Builds elements. Strings only ever become text nodes, so no reply or file can inject markup.
 
+// A large file can skip more rows than a browser lays out quickly.
+const LONGEST_LIST = 2000;
+
 export const byId = (id) => document.getElementById(id);
 
 function filled(node, attributes, children) {
@@ -23,7 +26,8 @@ export function showFacts(id, facts) {
 }
 
 export function showList(id, texts) {
-  byId(id).replaceChildren(...texts.map((text) => html("li", {}, text)));
+  const rest = texts.length > LONGEST_LIST ? [`And ${texts.length - LONGEST_LIST} more.`] : [];
+  byId(id).replaceChildren(...[...texts.slice(0, LONGEST_LIST), ...rest].map((text) => html("li", {}, text)));
 }
 
 /** Lists the warnings of some replies, each once. */

@@ -46,7 +46,11 @@ const read = panel({ form, results: form, ask, show });
 
 export async function updateImport() {
   await read();
-  if (fields.options.querySelector("[aria-invalid=true]")) form.querySelector("details").open = true;
+  const lacking = fields.options.querySelector("[aria-invalid=true]");
+  if (lacking) {
+    form.querySelector("details").open = true;
+    lacking.focus();
+  }
 }
 
 function take(chosen) {
