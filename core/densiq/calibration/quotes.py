@@ -1,6 +1,5 @@
 """Market quotes for one expiry, and the prices that a law must match to honour them."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple

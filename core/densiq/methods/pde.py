@@ -34,7 +34,6 @@ class PdeStart:
         """Add finer grids up to `level`; without one, until the tolerance is met or no grid is left."""
         last = level or MAX_LEVEL - (tolerance >= TIGHT)
         while self.level < last and (level or self.worst_error > tolerance):
-            checkpoint()
             self.level += 1
             self._extrapolate([*self._tables[1:], self._solve(SIZES[self.level + 1])])
         return self
@@ -46,6 +45,7 @@ class PdeStart:
         return sabr_curve.time_values(self._process, self._axis, self._curve, strikes)
 
     def _solve(self, size: int) -> Floats:
+        checkpoint()
         return sabr_curve.solve_level(self._process, self._axis, FORWARDS * size, VOLS * size, STEPS * size)
 
     def _extrapolate(self, tables: list[Floats]) -> None:
