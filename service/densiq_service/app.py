@@ -1,4 +1,4 @@
-"""The routes. The event loop only moves bytes; threads do everything else."""
+"""The routes. The event loop moves bytes and does the briefest work; threads do the rest."""
 
 import asyncio
 import re
@@ -27,6 +27,8 @@ from densiq_service.warming import warm_up
 
 # nginx's number for a client that left. Only the log and the metrics see it.
 _CLIENT_LEFT = 499
+# Room for some hundreds of strikes, which hold up the event loop for about a millisecond.
+_BRIEF_BYTES = 8192
 
 
 def create_app(warm: Callable[[], None] = warm_up, settings: Settings | None = None) -> FastAPI:
@@ -59,7 +61,13 @@ def _endpoint(operation: Operation) -> Callable[[Request], Awaitable[Response]]:
     async def endpoint(request: Request) -> Response:
         body = await read_body(request)
         write, media_type = (partial(to_csv, operation.path), CSV) if _wants_csv(request) else (encode, JSON)
-        return Response(await run(request, lambda: write(operation.answer(body))), media_type=media_type)
+        if operation.is_brief is None or len(body) > _BRIEF_BYTES or request.app.state.cold:
+            reply = await run(request, lambda: write(operation.answer(body)))
+        elif operation.is_brief(parsed := operation.parse(body)):
+            reply = write(operation.answer_parsed(parsed))
+        else:
+            reply = await run(request, lambda: write(operation.answer_parsed(parsed)))
+        return Response(reply, media_type=media_type)
 
     return endpoint
 
@@ -71,7 +79,7 @@ def _wants_csv(request: Request) -> bool:
             raise ProblemError(422, f"format must be {' or '.join(FORMATS)}, got {shortened(name)!r}")
         return name == "csv"
     accept = request.headers.get("accept", "").lower()
-    return _rank(accept, CSV) > _rank(accept, JSON)
+    return CSV in accept and _rank(accept, CSV) > _rank(accept, JSON)
 
 
 def _rank(accept: str, media_type: str) -> float:

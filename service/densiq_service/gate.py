@@ -12,7 +12,7 @@ from starlette.datastructures import State
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from densiq_service.frame import problem_response, release_body
-from densiq_service.logs import LOG, log_fault
+from densiq_service.logs import log_fault, log_request
 from densiq_service.problems import ProblemError, shortened
 
 _SANE_ID = re.compile(rb"[A-Za-z0-9][A-Za-z0-9._:-]{0,127}")
@@ -77,7 +77,7 @@ class Gate:
             "milliseconds": round(1000 * seconds, 3),
         }
         level = logging.DEBUG if path in _PROBES and status != _NO_KEY.status else logging.INFO
-        LOG.log(level, "request", extra={"fields": fields})
+        log_request(level, fields)
 
 
 def _digest(key: bytes) -> bytes:

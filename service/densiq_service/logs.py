@@ -2,8 +2,11 @@
 
 import json
 import logging
-import time
+import os
+import sys
 import traceback
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any
 
 LOG = logging.getLogger("densiq")
@@ -13,17 +16,22 @@ class JsonFormatter(logging.Formatter):
     """Adds the entries of `extra={"fields": ...}`."""
 
     def format(self, record: logging.LogRecord) -> str:
-        second = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(record.created))
-        entry = {
-            "time": f"{second}.{int(record.msecs):03}Z",
-            "level": record.levelname.lower(),
-            "pid": record.process,
-            "message": record.getMessage(),
-            **getattr(record, "fields", {}),
-        }
+        fields = getattr(record, "fields", {})
         if record.exc_info:
-            entry["traceback"] = self.formatException(record.exc_info)
-        return json.dumps(entry)
+            fields = {**fields, "traceback": self.formatException(record.exc_info)}
+        return _line(record.levelno, record.getMessage(), fields)
+
+
+def log_request(level: int, fields: dict[str, Any]) -> None:
+    """Written directly, since `logging`'s records and handlers add a tenth to a brief request."""
+    if LOG.isEnabledFor(level):
+        with suppress(OSError):  # a log that cannot be written must not fail requests
+            sys.stderr.write(_line(level, "request", fields) + "\n")
+
+
+def _line(level: int, message: str, fields: dict[str, Any]) -> str:
+    now, name = datetime.now(UTC).isoformat(timespec="milliseconds"), logging.getLevelName(level).lower()
+    return json.dumps({"time": now, "level": name, "pid": os.getpid(), "message": message, **fields})
 
 
 def log_fault(error: Exception, request_id: str) -> None:

@@ -27,6 +27,7 @@ class Metrics:
         self._seconds = Histogram(
             "densiq_request_seconds", "Time to the last byte.", ["route"], buckets=_BUCKETS, registry=registry
         )
+        self._series: dict[tuple[str, int], tuple[Counter, Histogram]] = {}
         self.in_progress = Gauge(
             "densiq_requests_in_progress",
             "Waiting or running.",
@@ -35,8 +36,13 @@ class Metrics:
         )
 
     def record(self, route: str, status: int, seconds: float) -> None:
-        self._requests.labels(route, status).inc()
-        self._seconds.labels(route).observe(seconds)
+        if (series := self._series.get((route, status))) is None:  # `labels` locks and checks on every call
+            series = self._series[route, status] = (
+                self._requests.labels(route, status),
+                self._seconds.labels(route),
+            )
+        series[0].inc()
+        series[1].observe(seconds)
 
     def text(self) -> bytes:
         if METRICS_FOLDER not in os.environ:

@@ -1,7 +1,7 @@
 """Joint and marginal densities on a grid."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice, within
 from densiq.expansion import expand, expand_jointly
 from densiq.models.named.model import Model
@@ -16,6 +17,7 @@ from densiq.valuation.fields import as_requested
 from densiq.valuation.products import read
 
 MAX_POINTS = 1_000_000
+_POINTS_PER_CALL = 10_000
 # A dip below this share of the peak is worth a warning.
 _VISIBLE = 1e-3
 
@@ -62,11 +64,17 @@ def joint_density(
             raise InputError("axes", f"must span from 1 to {MAX_POINTS:,} points, got {count:,}")
     marginals = [law.density(axis) for law, axis in zip(laws, points, strict=True)]
     grid = np.stack(np.meshgrid(*points, indexing="ij"), axis=-1)
-    density = (
-        marginals[0] if joint is None else joint.density(grid.reshape(-1, len(laws))).reshape(grid.shape[:-1])
-    )
+    density = marginals[0] if joint is None else _in_blocks(joint.density, grid)
     warnings: tuple[Notice, ...] = ()
     if density.min() < -_VISIBLE * density.max():
         detail = f"The series dips to {density.min() / density.max():.1%} of its peak. Trust its centre only."
         warnings = (Notice("negative_density", detail),)
     return JointDensity(points, density, marginals, warnings)
+
+
+def _in_blocks(density: Callable[[Floats], Floats], grid: Floats) -> Floats:
+    points, blocks = grid.reshape(-1, grid.shape[-1]), []
+    for first in range(0, len(points), _POINTS_PER_CALL):
+        checkpoint()
+        blocks.append(density(points[first : first + _POINTS_PER_CALL]))
+    return np.concatenate(blocks).reshape(grid.shape[:-1])

@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -28,17 +29,24 @@ class Operation:
     request: type[Input]
     reply: type[Reply]
     samples: Samples
+    # Picks the requests that take less time than handing them to a thread would add.
+    is_brief: Callable[[Any], bool] | None = None
 
     def __post_init__(self) -> None:
         self.request.model_rebuild()  # now, so that two threads never build it at once
 
     def answer(self, body: bytes) -> Document:
         """The reply to a JSON request. Bad input raises `ProblemError`."""
+        return self.answer_parsed(self.parse(body))
+
+    def parse(self, body: bytes) -> Input:
         body = checked_json(body)
         try:
-            request = self.request.model_validate_json(body)
+            return self.request.model_validate_json(body)
         except ValidationError as error:
             raise problems.from_validation_error(error, body) from None
+
+    def answer_parsed(self, request: Input) -> Document:
         try:
             return self.run(request)
         except densiq.InputError as error:
@@ -61,7 +69,12 @@ def checked_json(body: bytes) -> bytes:
 
 
 def fields_of(instance: Any) -> Document:
-    return {field.name: getattr(instance, field.name) for field in fields(instance)}
+    return {name: getattr(instance, name) for name in _field_names(instance.__class__)}
+
+
+@cache
+def _field_names(kind: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind))
 
 
 def encode(document: Document) -> bytes:

@@ -5,7 +5,9 @@ from densiq.methods.auto import Method
 from densiq_service.operations.operation import Document, Operation, fields_of
 from densiq_service.samples import smiles as samples
 from densiq_service.schemas.smile_replies import CalibrationReply, DensityReply, PriceReply
-from densiq_service.schemas.smiles import CalibrationRequest, DensityRequest, PriceRequest
+from densiq_service.schemas.smiles import CalibrationRequest, DensityRequest, Expansion, PriceRequest
+
+_WARM_ORDER = 5
 
 
 def calibrate(request: CalibrationRequest) -> Document:
@@ -60,8 +62,20 @@ def choices(model: densiq.Sabr | None, shift: float, method: Method | None) -> D
     }
 
 
+def _is_closed_form(request: PriceRequest) -> bool:
+    """Plain SABR with all its parameters, by an expansion whose series the warm-up has derived."""
+    return (
+        isinstance(request.method, Expansion)
+        and request.method.order == _WARM_ORDER
+        and request.quotes is None
+        and request.model is not None
+        and not request.model.kappa
+        and isinstance(request.improve, bool)
+    )
+
+
 OPERATIONS = (
     Operation("/v1/calibrations", calibrate, CalibrationRequest, CalibrationReply, samples.CALIBRATIONS),
-    Operation("/v1/prices", price, PriceRequest, PriceReply, samples.PRICES),
+    Operation("/v1/prices", price, PriceRequest, PriceReply, samples.PRICES, _is_closed_form),
     Operation("/v1/densities", density, DensityRequest, DensityReply, samples.DENSITIES),
 )

@@ -13,6 +13,8 @@ Entry = Annotated[float, Field(ge=-LARGEST_ENTRY, le=LARGEST_ENTRY)]
 Numbers = Annotated[list[Entry], Field(fail_fast=True, max_length=MOST_NUMBERS)]
 Strikes = Annotated[list[Entry], Field(fail_fast=True, max_length=MOST_STRIKES)]
 Range = Annotated[list[float], Field(fail_fast=True, min_length=2, max_length=2)]
+# Asking whether a value is a schema is slow, so these are passed on without asking.
+_PLAIN = frozenset((float, int, bool, str, type(None)))
 
 
 class Schema(BaseModel):
@@ -33,8 +35,11 @@ class Input(Schema):
         return type(self).engine_type(**self.arguments())
 
     def arguments(self) -> dict[str, Any]:
+        left_out = self.not_arguments
         return {
-            name: _built(value, name) for name, value in vars(self).items() if name not in self.not_arguments
+            name: value if type(value) in _PLAIN else _built(value, name)
+            for name, value in vars(self).items()
+            if name not in left_out
         }
 
 
@@ -42,7 +47,7 @@ def _built(value: Any, *path: str | int) -> Any:
     if isinstance(value, Input):
         with within(*path):
             return value.build()
-    if isinstance(value, list) and not set(map(type, value)) <= {float, str}:
+    if isinstance(value, list) and not set(map(type, value)) <= _PLAIN:
         return [_built(entry, *path, index) for index, entry in enumerate(value)]
     if isinstance(value, dict):
         return {name: _built(entry, *path, name) for name, entry in value.items()}

@@ -1,0 +1,64 @@
+"""Each kind of long work passes checkpoints all the way, and can be abandoned at one."""
+
+import inspect
+import itertools
+
+import pytest
+
+from densiq.base.checkpoints import watched
+from densiq_service.operations import OPERATIONS, encode
+from densiq_service.samples.backward import BACKWARD
+from densiq_service.samples.credit import CVA
+from densiq_service.samples.products import GREEKS
+from densiq_service.samples.smiles import CALIBRATIONS, PRICES
+from densiq_service.samples.surfaces import SURFACES
+from densiq_service.samples.valuations import HESTON, VALUATIONS, WRITTEN_OUT
+
+MANY_PATHS = {"type": "monte_carlo", "paths": 2_000_000}
+PRICE, OPTION, SWAP = PRICES["from_a_model"], VALUATIONS["by_simulation"], CVA["payer_swap"]
+AMERICAN = {"model": HESTON, "product": {**OPTION["product"], "type": "american"}, "rate": 0.05}
+UNSEEN = {**WRITTEN_OUT, "drift": {"S": "v * sqrt(S)", "v": "k * (0.2 - v) * exp(v)"}}
+BY_PDE = {"method": {"type": "pde", "level": 4}}
+
+# The route, the body, and the file whose loop must be the one that is stopped.
+LONG_WORK = {
+    "derivation": (
+        "valuations",
+        {**VALUATIONS["written_out"], "model": UNSEEN, "method": {"type": "expansion", "order": 8}},
+        "equations.py",
+    ),
+    "many states": (
+        "valuations",
+        {**VALUATIONS["basket"], "model": {**VALUATIONS["basket"]["model"], "spot": [1] * 100}},
+        "panels.py",
+    ),
+    "smile simulation": ("prices", {**PRICE, "method": MANY_PATHS}, "sabr_paths.py"),
+    "option simulation": ("valuations", {**OPTION, "method": MANY_PATHS}, "terminal.py"),
+    "refinement": ("prices", {**PRICE, "method": {"type": "pde", "level": 6}}, "pde.py"),
+    "calibration": ("calibrations", {**CALIBRATIONS["normal_vols"], **BY_PDE}, "pde.py"),
+    "sweeps": ("prices", {**PRICE, "improve": {"solver": "dykstra", "grid": 20_000}}, "dykstra.py"),
+    "mesh": ("valuations", AMERICAN, "induction.py"),
+    "backward grid": ("backward", {**BACKWARD["written_out"], "order": 4}, "grid.py"),
+    "particles": ("backward", {**BACKWARD["written_out"], "method": {"type": "particles"}}, "particles.py"),
+    "surface threads": ("surfaces", {"smiles": SURFACES["swaption_cube"]["smiles"] * 500}, "solve.py"),
+    "greeks": ("greeks", GREEKS["by_quote"], "bumps.py"),
+    "swap smiles": ("cva", {**SWAP, "trades": [{**SWAP["trades"][0], "period": 0.25}]}, "swap_rates.py"),
+    "netting": ("cva", {**CVA["netting_set"], "method": {**MANY_PATHS, "paths": 500_000}}, "engine.py"),
+}
+
+
+class Stopped(BaseException):
+    pass
+
+
+@pytest.mark.parametrize(("route", "body", "file"), LONG_WORK.values(), ids=LONG_WORK)
+def test_long_work_stops_within_its_main_loop(route, body, file):
+    operation = next(each for each in OPERATIONS if each.path == f"/v1/{route}")
+    passes = itertools.count(1)
+
+    def watcher():
+        if inspect.currentframe().f_back.f_back.f_code.co_filename.endswith(file) and next(passes) >= 3:
+            raise Stopped
+
+    with watched(watcher), pytest.raises(Stopped):
+        operation.answer(encode(body))
