@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import orjson
@@ -110,12 +111,10 @@ def _answer_all(found: list[Request], options: Namespace, answer: Callable[[str,
         title = f"Request {number} of {len(found)}" if len(found) > 1 else ""
         with progress(title or "Working"):
             reply = answer(path, body)
-        _write(path, reply, options, title)
-        if options.plot:
-            from densiq_service.commands.plots import plot
-
-            with progress("Drawing"):
-                plot(path, body, reply, options.plot)
+        try:
+            _draw(path, body, reply, options.plot)  # first, since the reader of the numbers may leave early
+        finally:
+            _write(path, reply, options, title)
         refused += sum(
             bool(each["problem"]) for each in (*reply.get("smiles", ()), *reply.get("interpolated", ()))
         )
@@ -133,6 +132,14 @@ def _check_output(found: list[Request], options: Namespace) -> None:
         raise CommandError(f"--plot must end in one of {', '.join(_PICTURES)}, got {options.plot.name!r}")
     if options.plot and not find_spec("matplotlib"):
         raise CommandError("--plot needs matplotlib: install densiq with its extra, densiq[plot]")
+
+
+def _draw(path: str, body: Body, reply: Body, output: Path | None) -> None:
+    if output:
+        with progress("Drawing"):
+            from densiq_service.commands.plots import plot
+
+            plot(path, body, reply, output)
 
 
 def _write(path: str, reply: Body, options: Namespace, title: str) -> None:

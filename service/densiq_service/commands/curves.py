@@ -7,7 +7,7 @@ from typing import Any
 from densiq_service.commands import inputs
 from densiq_service.commands.terminal import CommandError, note
 from densiq_service.files import dates
-from densiq_service.files.bodies import listed
+from densiq_service.files.table import listed
 
 Body = dict[str, Any]
 

@@ -13,6 +13,7 @@ _HIDDEN = (
     "method.",
     "certificate.",
     "fit.iterations",
+    "fit.residuals",
     "model.type",
     "counterparty_c",
     "own_c",

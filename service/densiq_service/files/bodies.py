@@ -8,10 +8,13 @@ import numpy as np
 
 from densiq.base.errors import InputError
 from densiq_service.files import parity
+from densiq_service.files.numbers import LARGEST
 from densiq_service.files.smiles import Point, Reading, Slice
-from densiq_service.files.table import Table
+from densiq_service.files.table import Table, listed
 
-_NAMES_SHOWN = 20
+# Stale quotes can give a few pairs any slope. In more, one outside these bounds is a matter of units.
+_FEW_PAIRS = 5
+_SLOPES = (0.05, 20)
 
 
 def smile_bodies(table: Table, slices: Sequence[Slice], reading: Reading) -> list[dict[str, Any]]:
@@ -42,11 +45,6 @@ def smile_bodies(table: Table, slices: Sequence[Slice], reading: Reading) -> lis
     return sorted(bodies, key=lambda body: body["expiry"])
 
 
-def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(f"{name:.60}" for name in names[:_NAMES_SHOWN]) + more
-
-
 def _line(table: Table, smile: Slice) -> parity.Line | None:
     """The parity line. Prices in units of the underlying are first turned into the strikes' currency."""
     pairs = _pairs(smile)
@@ -65,7 +63,7 @@ def _line(table: Table, smile: Slice) -> parity.Line | None:
         detail = "Parity shows prices in units of the underlying, so they were multiplied by the forward."
         table.warn("prices_in_underlying", detail)
         return parity.Line(line.centre, line.level * scale, line.slope * scale, line.error * scale)
-    if line.error < math.inf and abs(line.slope - 1) > 0.9 + 4 * line.error:
+    if len(pairs.strikes) > _FEW_PAIRS and not _SLOPES[0] < line.slope < _SLOPES[1]:
         evidence = f"parity in {smile.name:.60} has slope {line.slope:.3g}"
         raise InputError("file", f"must have prices and strikes in one unit, but {evidence}")
     if parity.shows_early_exercise(pairs, line):
@@ -102,7 +100,7 @@ def _discount_factor(
     is_chain: bool,
 ) -> float:
     given = table.options.discount_factor or smile.stated.get("discount")
-    if given is not None and given <= 0:
+    if given is not None and given < 1 / LARGEST:
         raise InputError("file", f"must have a positive discount factor, got {given:g} for {smile.name:.60}")
     if given is not None or not is_chain:
         return given or 1.0
@@ -119,9 +117,7 @@ def _kept(table: Table, smile: Slice, forward: float, reading: Reading) -> dict[
     kept: dict[float, Point] = {}
     for point in smile.points.values():
         strike = _absolute(point.strike, forward, reading.strike_type)
-        if not math.isfinite(strike):
-            table.skipped.append((point.row, "the strike is too large"))
-        elif both_sides and point.side == ("put" if strike >= forward else "call"):
+        if both_sides and point.side == ("put" if strike >= forward else "call"):
             if not _is_side_by_side(smile, point):
                 table.skipped.append((point.row, f"the {point.side}: in the money"))
         elif (first := kept.setdefault(strike, point)) is not point:

@@ -34,7 +34,7 @@ class Grid(NamedTuple):
     separator: str = ""
 
 
-def filled_rows(lines: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
+def filled_rows(lines: Iterable[tuple[int, Sequence[str]]], most_cells: int = MAX_CELLS) -> list[Row]:
     """Trims every cell, and drops blank rows and the blank cells that end a row."""
     rows, count = [], 0
     for number, line in lines:
@@ -43,8 +43,8 @@ def filled_rows(lines: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
         while cells and not cells[-1]:
             cells.pop()
         count += len(line)
-        if number > MAX_ROWS or len(cells) > MAX_COLUMNS or count > MAX_CELLS:
-            limits = f"{MAX_ROWS:,} rows, {MAX_COLUMNS} columns and {MAX_CELLS:,} cells"
+        if number > MAX_ROWS or len(cells) > MAX_COLUMNS or count > most_cells:
+            limits = f"{MAX_ROWS:,} rows, {MAX_COLUMNS} columns and {most_cells:,} cells"
             raise InputError("file", f"must have at most {limits}, but passes that at row {number}: split it")
         if cells:
             rows.append(Row(number, cells))

@@ -8,7 +8,7 @@ from typing import Literal
 from densiq_service.files import dates, numbers
 from densiq_service.files.grids import MAX_COLUMNS, Stored
 
-Layout = Literal["long", "strikes_across", "expiries_across", "cds_long", "cds_across"]
+Layout = Literal["long", "symbols", "strikes_across", "expiries_across", "cds_long", "cds_across"]
 
 # How far down a header may lie, under titles and notes.
 SEARCHED_ROWS = 50
@@ -105,19 +105,22 @@ def layout(found: Sequence[Column]) -> Layout | None:
     has_quotes = not {"mid", "bid", "ask"}.isdisjoint(roles)
     has_strike = not {"strike", "offset", "moneyness"}.isdisjoint(roles)
     has_term = not {"expiry", "maturity", "tenor"}.isdisjoint(roles)
-    if has_quotes and (has_strike or "symbol" in roles):
+    if has_quotes and has_strike:
         return "long"
     if has_strike and "at_time" in roles:
         return "expiries_across"
     if roles.count("at_strike") > 1 and (has_term or "forward" in roles):
         return "strikes_across"
-    if "spread_at" in roles or (roles.count("at_time") > 1 and not has_term):
+    if "spread_at" in roles or (roles.count("at_time") > 1 and not has_term and "at_strike" not in roles):
         return "cds_across"
-    return "cds_long" if "spread" in roles and has_term else None
+    if "spread" in roles and has_term:
+        return "cds_long"
+    return "symbols" if has_quotes and ("symbol" in roles or "name" in roles) else None
 
 
 def words(text: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)
+    """In lower case, and without the `.1` by which data frames tell repeated headers apart."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text.removesuffix(".1"))
     return re.findall(r"[^\W_]+|%", numbers.plain(spaced).replace("basis points", "bp"))
 
 

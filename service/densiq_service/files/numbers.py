@@ -11,6 +11,8 @@ from densiq.base.errors import InputError
 from densiq_service.files.grids import Stored
 
 EXPONENTS = {"decimal": 0, "percent": -2, "bp": -4}
+# Far above any strike or price, and small enough that products of a few cannot overflow.
+LARGEST = 1e15
 _LONGEST = 60
 _MISSING = {"", "-", "--", "---", "n/a", "na", "n.a.", "#n/a", "#n/a n/a", "nan", "null", "none", "."}
 _NUMBER = re.compile(r"([+-]?)([\d.,' ]*\d[.,]?)(e[+-]?\d{1,3})? ?(%|bps?)?", re.ASCII)
@@ -18,7 +20,7 @@ _SPELLINGS = {
     "point": re.compile(r"(\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.(\d*))?"),
     "comma": re.compile(r"(\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+)(?:,(\d*))?"),
 }
-_PLAIN_MARKS = str.maketrans("\u2212\u2013\u2014\u2019", "---'", "$€£¥")
+_PLAIN_MARKS = str.maketrans("\u2212\u2013\u2014\u2019", "---'", "€£¥")
 
 
 class UnreadableError(ValueError):
@@ -39,8 +41,8 @@ class Amount(NamedTuple):
 def plain(text: str) -> str:
     """Lower case, without typographic spaces and dashes, currency signs or a spreadsheet's text markers."""
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text)
-    text = text.translate(_PLAIN_MARKS).strip().lower()
+        text = unicodedata.normalize("NFKC", text).translate(_PLAIN_MARKS)
+    text = text.replace("$", "").strip().lower()
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.strip("'")
 
 
@@ -82,6 +84,8 @@ def amount(text: str, *, mark: str | None, row: int) -> Amount | None:
     found = readings(text)
     if not found and is_missing(text):
         return None
+    if any(abs(each.digits) > LARGEST for each in found.values()):
+        raise UnreadableError(f"{text!r:.40} is above {LARGEST:g}")
     if mark in found:
         return found[mark]
     if not found or (mark and not isinstance(text, Stored)):

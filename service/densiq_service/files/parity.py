@@ -17,7 +17,7 @@ _RATE_ERROR = 0.01
 _RATES = (-0.03, 0.5)
 # No price is known better than this share of its strike's range.
 _ROUNDING = 1e-12
-# A bend shows in the three outermost pairs on each side, if it exceeds this share of the strike.
+# A bend shows in the two outermost pairs on each side, if it exceeds this share of the strike.
 _PAIRS_FOR_WINGS = 10
 _BEND = 1e-4
 # An ordinary deviation is this many median absolute ones.
@@ -52,7 +52,7 @@ class Line(NamedTuple):
 
     def is_in_underlying(self) -> bool:
         """Prices in units of the underlying obey C - P = D (1 - K / F): a small slope, and D at K = 0."""
-        return 0 < self.slope < 0.2 and 0.8 < self.level + self.slope * self.centre < 1.1
+        return _ROUNDING < self.slope < 0.2 and 0.8 < self.level + self.slope * self.centre < 1.1
 
 
 def fit(pairs: Pairs) -> Line:
@@ -89,4 +89,4 @@ def shows_early_exercise(pairs: Pairs, line: Line) -> bool:
         return False
     excess = line.level - line.slope * (pairs.strikes - line.centre) - pairs.gaps
     beyond_band = excess > pairs.widths + _BEND * line.centre
-    return bool(beyond_band[-3:].all() and beyond_band[:3].sum() >= 2)
+    return bool(beyond_band[-2:].all() and beyond_band[:2].all())

@@ -57,7 +57,7 @@ class _Contract:
 
 def read_quotes(table: Table) -> tuple[str | None, list[Quote]]:
     """What the quotes measure (`vol` or None where the table does not say), and the quotes."""
-    if table.layout == "long":
+    if table.layout in ("long", "symbols"):
         measure, slots = _long_slots(table)
     else:
         role = "at_strike" if table.layout == "strikes_across" else "at_time"
@@ -94,6 +94,8 @@ def _long_slots(table: Table) -> tuple[str | None, list[_Slot]]:
         best_last = sorted((each for each in chosen if each.side == side), key=lambda each: -each.rank)
         symbol = next((each for each in symbols if each.side in (side, None)), None)
         edges = {column.role: column for column in best_last}
+        if len(edges) == len(_EDGES) and edges["mid"].rank:
+            del edges["mid"]  # a mark or a last trade, which may be stale
         slots.append(_Slot(what=f"the {side}" if side else "", side=side, edges=edges, symbol=symbol))
     return measure, slots
 

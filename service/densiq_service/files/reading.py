@@ -11,7 +11,7 @@ from densiq_service.files.cds import read_cds
 from densiq_service.files.grids import Grid
 from densiq_service.files.quotes import read_quotes
 from densiq_service.files.schemas import ImportOptions
-from densiq_service.files.table import Table, find_table
+from densiq_service.files.table import Table, find_table, listed
 from densiq_service.files.text import read_text
 
 _ZIP = b"PK\x03\x04"
@@ -98,7 +98,7 @@ def _number_repeats(entries: Entries) -> None:
 def _unused_forwards(options: ImportOptions, found: Entries) -> list[Notice]:
     names = {smile["name"].casefold() for smile in found}
     unused = [name for name in options.forwards or () if name.casefold() not in names]
-    return [Notice("forward_unused", f"No smile is named {bodies.listed(unused)}.")] if unused else []
+    return [Notice("forward_unused", f"No smile is named {listed(unused)}.")] if unused else []
 
 
 def _no_header(grids: list[Grid]) -> InputError:

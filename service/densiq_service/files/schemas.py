@@ -1,12 +1,14 @@
 """The options and the reply of /v1/imports."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
+from densiq_service.files.numbers import LARGEST
 from densiq_service.schemas.base import Input, Reply, Schema
 from densiq_service.schemas.smiles import Quotes, Sabr
 
+Level = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Unit = Literal["decimal", "percent", "bp"]
 
 
@@ -15,9 +17,11 @@ class ImportOptions(Input):
 
     valuation_date: str | None = Field(None, description="The day of the quotes, as 2026-01-30.")
     expiry: float | str | None = Field(None, description="For rows without one: years, 6M or a date.")
-    forward: float | None = Field(None, description="The forward of every smile.")
-    forwards: dict[str, float] | None = Field(None, description="Forwards by the name of the smile.")
-    discount_factor: float | None = Field(None, gt=0, description="The discount factor of every smile.")
+    forward: Level | None = Field(None, description="The forward of every smile.")
+    forwards: dict[str, Level] | None = Field(None, description="Forwards by the name of the smile.")
+    discount_factor: float | None = Field(
+        None, ge=1 / LARGEST, le=LARGEST, description="The discount factor of every smile."
+    )
     shift: float | None = Field(None, description="The shift of every smile.")
     beta: float | None = Field(
         None,

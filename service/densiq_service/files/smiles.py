@@ -13,8 +13,6 @@ from densiq_service.files.table import Table
 
 # Few Black vols are lower than this, and few normal vols of rates are higher.
 _NORMAL_BELOW = 0.025
-# Past this, squares of a number overflow, and it is no quote.
-_LARGEST = 1e30
 
 
 class Point(NamedTuple):
@@ -57,15 +55,14 @@ def reading_of(table: Table, measure: str | None, quotes: Sequence[Quote]) -> Re
     strike_type = table.options.strike_type or _strike_type(table, [each for _, each in strikes if each])
     marked = [each.unit for _, each in (*forwards, *(strikes if strike_type != "ratio" else ())) if each]
     in_bp = table.options.vol_unit == "bp" or any(each and each.unit == "bp" for _, each in values)
-    given = [table.options.forward or 0, *(table.options.forwards or {}).values()]
-    levels = [
-        *given,
-        *(each.value() for _, each in (forwards if strike_type != "absolute" else strikes) if each),
-    ]
+    given = [table.options.forward, *(table.options.forwards or {}).values()]
+    levels = [each for each in given if each is not None] + [each.value() for _, each in forwards if each]
+    absolute = [each.value() for _, each in strikes if each and strike_type == "absolute"]
+    highest = min((max(each) for each in (levels, absolute) if each), default=0)
     is_rate = (
         in_bp
         or not {"percent", "bp"}.isdisjoint([*marked, table.options.strike_unit, table.options.forward_unit])
-        or max(map(abs, levels)) <= units.RATES["decimal"][1]
+        or highest <= units.RATES["decimal"][1]
         or (quote_type == "normal_vol" and any("x" in quote.term for quote in quotes))
     )
     rates = units.RATES if is_rate else units.ANY
@@ -180,14 +177,13 @@ def _point(table: Table, quote: Quote, reading: Reading) -> Point:
         if bid > ask:
             raise UnreadableError(f"the bid, {bid:g}, is above the ask, {ask:g}")
         band = (bid, ask)
-        # A price's `mid` column may be a last trade, and stale.
-        mid = mid if mid and not is_price and bid <= mid <= ask else (bid + ask) / 2
-    elif quote.has_band and (is_price or not mid):
+        mid = mid or (bid + ask) / 2
+        if not bid <= mid <= ask:
+            raise UnreadableError(f"the quote, {mid:g}, is outside its bid and ask, {bid:g} and {ask:g}")
+    elif (quote.has_band and is_price) or (not mid and (quote.bid or quote.ask)):
         raise UnreadableError("no ask" if bid else "no bid")
     strike = quote.strike and quote.strike.value(reading.strike_unit)
     if not mid or min(mid, *(band or (mid,))) < 0:
         raise UnreadableError("the quote is not positive")
-    if max(mid, abs(strike or 0)) > _LARGEST:
-        raise UnreadableError(f"a number is above {_LARGEST:g}")
     weight = table.amount(quote.row, table.column("weight"))
     return Point(quote.row.number, strike, quote.side, mid, band, weight and weight.value())

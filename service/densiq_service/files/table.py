@@ -9,15 +9,19 @@ from datetime import date
 from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
 from densiq_service.files import dates, headers, numbers
-from densiq_service.files.grids import Grid, Row
+from densiq_service.files.grids import MAX_CELLS, Grid, Row
 from densiq_service.files.headers import Column, Layout
 from densiq_service.files.numbers import Amount, UnreadableError
 from densiq_service.files.schemas import ImportOptions
 
+_NAMES_SHOWN = 20
 _TIME_ROLES = ("expiry", "maturity", "tenor", "date")
 _PER_YEAR = {"days": dates.DAYS_A_YEAR, "months": 12}
 # A bare number of years beyond this is more likely days, or a date that was not understood.
 _MOST_YEARS = 100
+_USUAL_YEARS = 30
+# In a wide table each cell is a quote, and costs as much as a row of a long one.
+_MAX_WIDE_CELLS = 200_000
 _DATED_TITLE = re.compile(r"\b(?:date|as of|as at|asof)\b[ :=]*(.+)", re.IGNORECASE)
 
 
@@ -37,6 +41,8 @@ class Table:
     notices: dict[Notice, None] = field(default_factory=dict)
     _best: dict[tuple[str, ...], Column | None] = field(default_factory=dict)
     _days: dict[str, date | None] = field(default_factory=dict)
+
+    _titled_day: date | None = None
 
     def warn(self, code: str, detail: str) -> None:
         self.notices[Notice(code, detail)] = None
@@ -84,6 +90,9 @@ class Table:
             label, years = end.isoformat(), (end - today).days / dates.DAYS_A_YEAR
         elif numbers.readings(text) and (count := numbers.amount(text, mark=self.mark, row=row.number)):
             years = count.value() / _PER_YEAR.get(unit or "", 1)
+            if unit is None and _USUAL_YEARS < years <= _MOST_YEARS:
+                advice = "If they are days or months, say so in the header."
+                self.warn("unit_assumed", f"Times above {_USUAL_YEARS} were read as years. {advice}")
             label = f"{count.value():.10g}{(unit if unit in _PER_YEAR else 'y')[0].upper()}"
         else:
             raise UnreadableError(f"{text!r:.40} is not a date, a tenor or a number of years")
@@ -96,15 +105,24 @@ class Table:
             return date.fromisoformat(self.options.valuation_date)
         if today := self.day(self.text(row, "date"), row):
             return today
+        self._titled_day = self._titled_day or self._day_in_titles()
+        if self._titled_day:
+            return self._titled_day
+        rule = f"is required, since row {row.number} has the date {needed_by!r:.40} and none to count it from"
+        raise InputError("options.valuation_date", rule)
+
+    def _day_in_titles(self) -> date | None:
         for title in self.titles:
-            dated = _DATED_TITLE.search(" ".join(title.cells)[:200])
+            line = " ".join(title.cells)[:200]
+            if re.search("expir|matur", line, re.IGNORECASE):
+                continue  # its date is another one
+            dated = _DATED_TITLE.search(line)
             for text in (*title.cells, dated[1]) if dated else title.cells:
                 if not numbers.readings(text) and (today := self.day(text, title)):
                     detail = f"The valuation date is {today}, from row {title.number}."
                     self.warn("date_from_title", f"{detail} For another, set options.valuation_date.")
                     return today
-        rule = f"is required, since row {row.number} has the date {needed_by!r:.40} and none to count it from"
-        raise InputError("options.valuation_date", rule)
+        return None
 
     def labels(self, row: Row) -> list[str]:
         texts = (self.text(row, role) for role in ("name", "tier", "currency", "clause"))
@@ -116,13 +134,16 @@ class Table:
 
 def find_table(grid: Grid, options: ImportOptions) -> Table | None:
     """None if no row looks like a header."""
+    candidates = []
     for position, header in enumerate(grid.rows[: headers.SEARCHED_ROWS]):
         columns = headers.columns(header.cells)
         if not header.cells[0] and sum(column.role == "at_strike" for column in columns) > 1:
             columns += _corner(columns)
         if layout := headers.layout(columns):
-            return _table(grid, position, layout, columns, options)
-    return None
+            candidates.append((position, layout, columns))
+    # A title may quote the underlying under a symbol, a bid and an ask, so such a header is the last resort.
+    best = min(candidates, key=lambda each: each[1] == "symbols", default=None)
+    return _table(grid, *best, options) if best else None
 
 
 def _corner(columns: Sequence[Column]) -> list[Column]:
@@ -132,6 +153,7 @@ def _corner(columns: Sequence[Column]) -> list[Column]:
 
 def _table(grid: Grid, position: int, layout: Layout, columns: list[Column], options: ImportOptions) -> Table:
     titles, header, body = grid.rows[:position], grid.rows[position], grid.rows[position + 1 :]
+    _check_size(len(body), columns)
     cells = (row.cell(column.index) for row in (header, *body) for column in columns)
     times = [row.cell(column.index) for column in columns if column.role in _TIME_ROLES for row in body]
     times += [cell for row in (*titles, header) for cell in row.cells]
@@ -159,7 +181,30 @@ def _table(grid: Grid, position: int, layout: Layout, columns: list[Column], opt
             table.skipped.append((row.number, f"{len(row.cells)} cells under {len(header.cells)} headers"))
         else:
             table.rows.append(row)
+    _report_unknown_columns(table)
     return table
+
+
+def _check_size(rows: int, columns: Sequence[Column]) -> None:
+    heads = sum(bool(column.head) for column in columns)
+    for width, most in ((heads, _MAX_WIDE_CELLS), (len(columns), MAX_CELLS)):
+        if rows * width > most:
+            raise InputError(
+                "file", f"must have at most {most:,} cells, got {rows:,} rows of {width}: split it"
+            )
+
+
+def _report_unknown_columns(table: Table) -> None:
+    known = {column.index for column in table.columns}
+    filled = {index for row in table.rows for index, cell in enumerate(row.cells) if cell}
+    unknown = [table.header.cell(index) or f"column {index + 1}" for index in sorted(filled - known)]
+    if unknown:
+        table.warn("columns_ignored", f"These columns were not used: {listed(list(dict.fromkeys(unknown)))}.")
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(f"{name:.60}" for name in names[:_NAMES_SHOWN]) + more
 
 
 def _units_row(row: Row) -> dict[int, str | None]:

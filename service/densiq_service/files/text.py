@@ -52,8 +52,12 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[Notice]]:
         raise InputError(
             "options.encoding", f"must be an encoding such as cp1252, got {name!r:.60}"
         ) from None
-    detail = "The file is not Unicode, so it was read as cp1252. If names look wrong, set options.encoding."
-    return data.decode("cp1252", errors="replace"), [Notice("encoding_assumed", detail)]
+    # A code page seldom makes valid UTF-8, so where most does, the rest is stray bytes.
+    text = data.decode(name, errors="replace")
+    if 2 * text.count("\ufffd") >= len(text) - len(text.encode("ascii", errors="ignore")):
+        name, text = "cp1252", data.decode("cp1252", errors="replace")
+    detail = f"The file is not valid Unicode, and was read as {name}. For another, set options.encoding."
+    return text, [Notice("encoding_assumed", detail)]
 
 
 def _unmarked(data: bytes) -> str:

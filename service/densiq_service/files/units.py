@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import median_low
 
 from densiq.base.errors import InputError
-from densiq_service.files import headers, numbers
+from densiq_service.files import headers
 from densiq_service.files.numbers import Amount
 from densiq_service.files.table import Table
 
@@ -27,10 +27,14 @@ def unit_of(table: Table, amounts: Sequence[tuple[int, Amount | None]], *, optio
         return given or "decimal"
     size, row, typical = median_low(bare)
     fitting = [unit for unit, (low, high) in sizes.items() if low <= size <= high]
-    titled = headers.unit_in(table.title_words()) if option in ("vol_unit", "spread_unit") else None
-    if not fitting and titled in numbers.EXPONENTS:
-        fitting = [titled]
-    if not fitting:
+    words = table.title_words() if option in ("vol_unit", "spread_unit") else []
+    titled = [unit for unit in ("percent", "bp") if any(headers.unit_in([word]) == unit for word in words)]
+    if stated := [unit for unit in titled if unit in fitting]:
+        return stated[0]
+    if not fitting and len(titled) == 1:
+        fitting = titled
+    # A title may speak of another column, but makes a vol above 100% doubtful.
+    if not fitting or (fitting == ["decimal"] and sizes is BLACK_VOLS and "percent" in titled and size > 1):
         rule = f"is required, since {typical.digits} in row {row} has no unit: say decimal, percent or bp"
         raise InputError(f"options.{option}", rule)
     if fitting[0] != "decimal":

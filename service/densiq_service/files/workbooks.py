@@ -11,7 +11,7 @@ from typing import Any
 import openpyxl
 
 from densiq.base.errors import InputError
-from densiq_service.files.grids import MAX_COLUMNS, Grid, Stored, filled_rows
+from densiq_service.files.grids import MAX_CELLS, MAX_COLUMNS, Grid, Stored, filled_rows
 
 # About half a million cells, which take some seconds to read.
 MAX_UNPACKED_BYTES = 20 * 2**20
@@ -62,7 +62,10 @@ def _grids(data: bytes, sheet: str | None) -> list[Grid]:
     chosen = [name for name in names if sheet is None or name.casefold() == sheet.casefold()]
     if names and not chosen:
         raise InputError("options.sheet", f"must be one of {', '.join(names):.200}, got {sheet!r:.60}")
-    return [Grid(filled_rows(_lines(values[name], formulas[name])), name=name) for name in chosen]
+    return [
+        Grid(filled_rows(_lines(values[name], formulas[name]), MAX_CELLS // len(chosen)), name=name)
+        for name in chosen
+    ]
 
 
 def _lines(values: Any, formulas: Any) -> Iterator[tuple[int, list[str]]]:
