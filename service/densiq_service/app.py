@@ -5,9 +5,10 @@ import re
 from collections.abc import Awaitable, Callable
 from functools import cache, partial
 
-from fastapi import FastAPI, Request, Response
+from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
 from starlette.routing import Route
 
 from densiq_service import metrics
@@ -31,9 +32,10 @@ _CLIENT_LEFT = 499
 _BRIEF_BYTES = 8192
 
 
-def create_app(warm: Callable[[], None] = warm_up, settings: Settings | None = None) -> FastAPI:
+def create_app(warm: Callable[[], None] = warm_up, settings: Settings | None = None) -> Starlette:
     """The service. It is ready once `warm` has returned. `settings` default to the environment's."""
-    app = FastAPI(title="densiq", lifespan=lifespan, openapi_url=None, redirect_slashes=False)
+    app = Starlette(lifespan=lifespan)
+    app.router.redirect_slashes = False
     app.state.warm = warm
     app.state.settings = settings or Settings.from_environment()
     app.state.metrics = metrics.Metrics()

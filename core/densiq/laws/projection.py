@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from densiq.base.arrays import Bools, Floats, Ints
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
 from densiq.laws import grid, repricing
 from densiq.laws.draft import Draft
@@ -152,6 +153,7 @@ def smooth_projection(
     limits: Limits = NO_LIMITS,
 ) -> Projected | None:
     """The smooth law nearest to a positive start, under the constraints in `kept`. None if none is found."""
+    checkpoint()
     x, box = draft.x, _box(draft, options, kept)
     nodes, inside = _on_nodes(x, bands)
     if not len(nodes) or not (box[0] <= box[1]).all():

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import within
 from densiq_service.schemas.limits import LARGEST_ENTRY, MOST_NUMBERS, MOST_STRIKES
 
@@ -45,6 +46,7 @@ class Input(Schema):
 
 def _built(value: Any, *path: str | int) -> Any:
     if isinstance(value, Input):
+        checkpoint()
         with within(*path):
             return value.build()
     if isinstance(value, list) and not set(map(type, value)) <= _PLAIN:

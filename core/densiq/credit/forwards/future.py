@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
 from densiq.credit.assets import COUNTERPARTY, OWN
 from densiq.credit.curves import SAME_DATE
@@ -105,9 +106,11 @@ def future_cva(
     checked = min(max(_CHECKED_PATHS, count // 32), count)
 
     def expand(first: int, stop: int, order: int) -> Floats:
-        cuts = (slice(low, min(low + batch, stop)) for low in range(first, stop, batch))
-        found = [legs(States(*(part[cut] for part in states)), order=order) for cut in cuts]
-        return np.concatenate([np.empty((2, 0, 2)), *found], axis=1)
+        found = [np.empty((2, 0, 2))]
+        for low in range(first, stop, batch):
+            checkpoint()
+            found.append(legs(States(*(part[low : min(low + batch, stop)] for part in states)), order=order))
+        return np.concatenate(found, axis=1)
 
     sampled, errors = expand(0, checked, prices.ORDER + 2) / factor
     cva, dva = np.concatenate((sampled, expand(checked, count, prices.ORDER)[0] / factor)).T
