@@ -1,17 +1,14 @@
 """Servers and processes on loopback, for the tests of batches, the client and the proxy."""
 
 import json
-import os
 import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
-from unittest import mock
 
 from densiq_service.operations import OPERATIONS, encode
 from densiq_service.samples.smiles import PRICES
-from tests.service.conftest import running
 
 _BY_PATH = {operation.path: operation for operation in OPERATIONS}
 
@@ -27,13 +24,6 @@ def quick(number):
 def expected(item):
     """The item's reply, got without HTTP or a batch."""
     return json.loads(encode(_BY_PATH[item["path"]].answer(encode(item["body"]))))
-
-
-@contextmanager
-def serving(**settings):
-    variables = {f"DENSIQ_{name.upper()}": str(value) for name, value in settings.items()}
-    with mock.patch.dict(os.environ, variables), running() as client:
-        yield client
 
 
 @contextmanager

@@ -19,17 +19,17 @@ from tests.batch.support import (
     expected,
     in_order,
     quick,
-    serving,
     streamed,
     until,
 )
+from tests.service.conftest import running
 
 HELD = {"path": "/held", "body": {}}
 
 
 @pytest.fixture(scope="module")
 def client():
-    with serving() as client:
+    with running() as client:
         yield client
 
 
@@ -139,7 +139,7 @@ def test_a_batch_takes_every_core_spares_single_requests_and_stops_with_its_clie
 
 
 def test_batches_at_once_are_limited(held):
-    with serving() as client:
+    with running() as client:
         with ExitStack() as stack:
             for _ in range(MAX_BATCHES):
                 stack.enter_context(streamed(client, [HELD]))
@@ -150,7 +150,7 @@ def test_batches_at_once_are_limited(held):
 
 def test_the_deadline_is_for_each_item(held):
     result = expected(quick(1))
-    with serving(deadline_seconds=0.3) as client:
+    with running(deadline_seconds=0.3) as client:
         *late, last = answers(client, [*[HELD] * CORES, quick(1)])
     assert {line["problem"]["status"] for line in late} == {504}
     assert last["result"] == result
@@ -186,7 +186,7 @@ def test_no_item_starts_while_lines_are_not_taken():
 
 def test_missing_dask_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with closed_port() as port, serving(dask_scheduler=f"tcp://127.0.0.1:{port}") as client:
+    with closed_port() as port, running(dask_scheduler=f"tcp://127.0.0.1:{port}") as client:
         response = client.post("/v1/batch", json={"requests": [quick(0)]})
     assert response.status_code == 501
     assert "`dask` extra" in response.json()["detail"]

@@ -16,10 +16,10 @@ from tests.batch.support import (
     listening,
     python,
     quick,
-    serving,
     streamed,
     until,
 )
+from tests.service.conftest import running
 
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")
 
@@ -42,25 +42,25 @@ def cluster(tmp_path_factory):
         until(lambda: listening(port))
         with distributed.Client(address, set_as_default=False) as observer:
             observer.wait_for_workers(2, timeout=60)
-        client = enter(serving(dask_scheduler=address))
+        client = enter(running(dask_scheduler=address))
         yield SimpleNamespace(client=client, workers=workers, address=address)
 
 
 def test_lines_are_those_of_a_local_batch(cluster):
     sent = [quick(0), SIMULATION, {"path": "/v1/prices", "body": PRICES["from_listed_options"]}, 7, {"id": 1}]
-    with serving(dask_scheduler="") as local:
+    with running() as local:
         assert answers(cluster.client, sent) == answers(local, sent)
 
 
 def test_workers_stop_when_the_client_leaves(cluster):
     with distributed.Client(cluster.address, set_as_default=False) as observer:
 
-        def running():
+        def active():
             return sum(observer.run(lambda dask_worker: len(dask_worker.active_keys)).values())
 
         with streamed(cluster.client, [LONG] * 20):
-            until(lambda: running() == 2)
-        until(lambda: running() == 0, seconds=5)
+            until(lambda: active() == 2)
+        until(lambda: active() == 0, seconds=5)
 
 
 def test_each_item_is_answered_once_though_a_worker_is_killed(cluster):
@@ -87,7 +87,7 @@ def test_without_workers_items_are_refused_and_so_is_a_new_batch(cluster, monkey
 
 def test_an_unreachable_scheduler_is_explained(monkeypatch):
     monkeypatch.setattr("densiq_service.batch.cluster._CONNECT_SECONDS", 0.2)
-    with closed_port() as port, serving(dask_scheduler=f"tcp://127.0.0.1:{port}") as client:
+    with closed_port() as port, running(dask_scheduler=f"tcp://127.0.0.1:{port}") as client:
         response = client.post("/v1/batch", json={"requests": [quick(0)]})
         assert client.post("/v1/prices", json=quick(0)["body"]).status_code == 200
     assert response.status_code == 503

@@ -23,7 +23,8 @@ from densiq_service.problems import ProblemError
 from densiq_service.schemas.smile_replies import PriceReply
 from densiq_service.schemas.smiles import PriceRequest
 from densiq_service.spec import document
-from tests.batch.support import ONE_OF_EACH, closed_port, expected, quick, serving
+from tests.batch.support import ONE_OF_EACH, closed_port, expected, quick
+from tests.service.conftest import running
 
 KEY = "a-made-up-key"
 BODY = quick(0)["body"]
@@ -32,7 +33,7 @@ CSV = b"expiry,strike,normal_vol\n5Y,2%,66bp\n5Y,3%,63bp\n5Y,4%,66bp\n"
 
 @pytest.fixture(scope="module")
 def url():
-    with serving(api_keys=KEY) as http:
+    with running(api_keys=KEY) as http:
         yield str(http.base_url)
 
 
@@ -91,7 +92,7 @@ def test_the_manuals_examples_run(capsys, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     page = (Path(__file__).parents[2] / "docs" / "client.md").read_text()
     source = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
-    with serving(api_keys="") as http:
+    with running() as http:
         exec(source.replace("http://127.0.0.1:8000", str(http.base_url)), {})
     price, refusal, *outcomes = capsys.readouterr().out.splitlines()
     assert price.endswith("True")

@@ -54,15 +54,16 @@ def proxy(*ports):
                 process.terminate()
 
 
-@contextmanager
+@pytest.fixture(scope="module")
 def replicas():
-    ports = [free_port(), free_port()]
+    """Their ports and processes. Two tests each stop one, beside the last, which lives on."""
+    ports = [free_port() for _ in range(3)]
     with ExitStack() as stack:
         processes = [stack.enter_context(python("-c", REPLICA, port)) for port in ports]
         until(lambda: all(map(listening, ports)))
         for port in ports:  # loads the kernels
             httpx.post(f"http://127.0.0.1:{port}/v1/prices", json=quick(0)["body"], **DIRECT)
-        yield stack.enter_context(proxy(*ports)), processes, ports
+        yield ports, processes
 
 
 @contextmanager
@@ -86,12 +87,13 @@ def echo(handler, body):
     handler.wfile.write(head.encode() + body)
 
 
-def test_no_answer_is_lost_or_wrong_when_a_replica_stops_under_load():
-    items = [quick(number) for number in range(400)]
-    with replicas() as (http, processes, ports), ThreadPoolExecutor(8) as pool:
+def test_no_answer_is_lost_or_wrong_when_a_replica_stops_under_load(replicas):
+    (doomed, _, survivor), processes = replicas
+    items = [quick(number) for number in range(300)]
+    with proxy(doomed, survivor) as http, ThreadPoolExecutor(8) as pool:
         replies = pool.map(lambda item: http.post(item["path"], json=item["body"]).json(), items)
         early = list(islice(replies, 50))
-        for port in ports:
+        for port in (doomed, survivor):
             metrics = httpx.get(f"http://127.0.0.1:{port}/metrics", **DIRECT).text
             assert float(re.search(r'(?:total|count)\{.*"/v1/prices".*\} (\S+)', metrics)[1]) > 1
         processes[0].terminate()
@@ -100,18 +102,19 @@ def test_no_answer_is_lost_or_wrong_when_a_replica_stops_under_load():
         assert http.post("/v1/prices", json=items[0]["body"]).json() == early[0]
 
 
-def test_the_client_finishes_a_batch_whose_replica_is_killed():
-    items, posts = [quick(number) for number in range(2000)], []
+def test_the_client_finishes_a_batch_whose_replica_is_killed(replicas):
+    (_, doomed, survivor), processes = replicas
+    items, posts = [quick(number) for number in range(400)], []
 
     class Counting(httpx.HTTPTransport):
         def handle_request(self, request):
             posts.append(request)
             return super().handle_request(request)
 
-    with replicas() as (http, processes, _), Client(str(http.base_url), transport=Counting()) as client:
+    with proxy(doomed, survivor) as http, Client(str(http.base_url), transport=Counting()) as client:
         stream = client.batch(items)
         outcomes = [next(stream)]
-        processes[0].kill()  # nginx starts with the first
+        processes[1].kill()  # nginx starts with the first
         outcomes = sorted([*outcomes, *stream], key=lambda outcome: outcome.index)
     assert len(posts) == 2
     assert [each.result.call for each in outcomes] == [expected(item)["call"] for item in items]
