@@ -36,6 +36,18 @@ class Job:
     lane: "Lane"
     running: bool = False
 
+    def settle(self, result: object) -> None:
+        """From any thread. An exception is raised to whoever waits."""
+        self.outcome.get_loop().call_soon_threadsafe(self._settle, result)
+
+    def _settle(self, result: object) -> None:
+        if self.outcome.done():
+            return
+        if isinstance(result, Exception):
+            self.outcome.set_exception(result)
+        else:
+            self.outcome.set_result(result)
+
 
 @dataclass(slots=True)
 class Lane:
@@ -88,25 +100,24 @@ class Lanes:
             self._advance(lane)
 
     def _attempt(self, job: Job) -> None:
-        settle = partial(job.outcome.get_loop().call_soon_threadsafe, _settle, job.outcome)
         try:
             try:
                 with watched(partial(self._watch, job, threading.get_ident(), time.thread_time())):
                     result = job.work()
             finally:
                 self._leave(job.lane)
-            settle(result, None)
+            job.settle(result)
         except _Unwound:
-            self._start_over(job, settle)
+            self._start_over(job)
         except Exception as error:
-            settle(None, error)
+            job.settle(error)
 
-    def _start_over(self, job: Job, settle: Callable[[None, Exception], object]) -> None:
+    def _start_over(self, job: Job) -> None:
         try:
             if not job.outcome.done():
                 self._enter(job, self.long)
         except Exception as error:
-            settle(None, error)
+            job.settle(error)
 
     def _watch(self, job: Job, thread: int, began: float) -> None:
         """Threads that the job started come here too. All their time is the job's."""
@@ -125,12 +136,3 @@ class Lanes:
             self.long.running += 1
             job.lane = self.long
             self._leave(self.short)
-
-
-def _settle(outcome: asyncio.Future[Any], result: object, error: Exception | None) -> None:
-    if outcome.done():
-        return
-    if error is None:
-        outcome.set_result(result)
-    else:
-        outcome.set_exception(error)

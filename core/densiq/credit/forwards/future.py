@@ -106,7 +106,7 @@ def future_cva(
     checked = min(max(_CHECKED_PATHS, count // 32), count)
 
     def expand(first: int, stop: int, order: int) -> Floats:
-        found = [np.empty((2, 0, 2))]
+        found: list[ArrayLike] = [np.empty((2, 0, 2))]
         for low in range(first, stop, batch):
             checkpoint()
             found.append(legs(States(*(part[low : min(low + batch, stop)] for part in states)), order=order))
