@@ -14,7 +14,7 @@ run: $(VENV)/.installed $(VENV)/.kernels
 	$(BIN)/densiq serve --host $(HOST) --port $(PORT)
 
 test: lint $(VENV)/.kernels
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
