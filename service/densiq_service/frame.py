@@ -39,10 +39,11 @@ async def read_body(request: Request) -> bytes:
     """The whole body, unpacked. One that is too large or too slow raises `ProblemError`."""
     settings = settings_of(request)
     limit = settings.max_body_bytes
-    encoding = request.headers.get("content-encoding", "identity").strip().lower()
+    headers = dict(request.scope["headers"])
+    encoding = headers.get(b"content-encoding", b"identity").decode("latin-1").strip().lower()
     if encoding not in ("identity", "gzip"):
         raise ProblemError(415, f"Content-Encoding must be gzip or left out, got {shortened(encoding)}.")
-    if int(request.headers.get("content-length", 0)) > limit:
+    if int(headers.get(b"content-length", 0)) > limit:
         raise _too_large(limit)
     body = bytearray()
     try:

@@ -87,17 +87,18 @@ class Lanes:
             lane.waiting.append(job)
             self._advance(lane)
 
-    def _advance(self, lane: Lane) -> None:
+    def _advance(self, lane: Lane, *, newest: bool = False) -> None:
         while lane.waiting and lane.running < lane.places:
-            job = lane.waiting.popleft()
+            job = lane.waiting.pop() if newest else lane.waiting.popleft()
             job.running = True
             lane.running += 1
             self._pool.submit(self._attempt, job)
 
-    def _leave(self, lane: Lane) -> None:
+    def _leave(self, lane: Lane, *, overran: bool) -> None:
+        """Long jobs come in bursts, so after one the newest job goes next, rather than wait out the burst."""
         with self._lock:
             lane.running -= 1
-            self._advance(lane)
+            self._advance(lane, newest=overran)
 
     def _attempt(self, job: Job) -> None:
         try:
@@ -105,7 +106,7 @@ class Lanes:
                 with watched(partial(self._watch, job, threading.get_ident(), time.thread_time())):
                     result = job.work()
             finally:
-                self._leave(job.lane)
+                self._leave(job.lane, overran=not job.running)
             job.settle(result)
         except _Unwound:
             self._start_over(job)
@@ -135,4 +136,4 @@ class Lanes:
                 raise _Unwound
             self.long.running += 1
             job.lane = self.long
-            self._leave(self.short)
+            self._leave(self.short, overran=True)

@@ -9,6 +9,8 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
+import orjson
+
 LOG = logging.getLogger("densiq")
 
 
@@ -30,8 +32,12 @@ def log_request(level: int, fields: dict[str, Any]) -> None:
 
 
 def _line(level: int, message: str, fields: dict[str, Any]) -> str:
-    now, name = datetime.now(UTC).isoformat(timespec="milliseconds"), logging.getLevelName(level).lower()
-    return json.dumps({"time": now, "level": name, "pid": os.getpid(), "message": message, **fields})
+    name = logging.getLevelName(level).lower()
+    entry = {"time": datetime.now(UTC), "level": name, "pid": os.getpid(), "message": message, **fields}
+    with suppress(TypeError):  # a lone surrogate
+        if (line := orjson.dumps(entry)).isascii():
+            return line.decode()
+    return json.dumps(entry, default=datetime.isoformat)  # slower, but it escapes everything
 
 
 def log_fault(error: Exception, request_id: str) -> None:

@@ -46,14 +46,16 @@ def test_logs_are_lines_of_json_without_keys_or_bodies(serve, caplog, capsys, mo
     monkeypatch.setattr(densiq, "solve", lambda smile: {}[f"private {smile.forward}"])
     caplog.set_level(logging.INFO, "densiq")
     with serve(api_keys="private-key") as client:
-        client.get("/a%0A%1Bb?key=private", headers={"x-api-key": "private-but-wrong", "x-request-id": "one"})
+        client.get(
+            "/a%0A%1B%C2%85b?key=private", headers={"x-api-key": "private-but-wrong", "x-request-id": "one"}
+        )
         client.post("/v1/prices", json=SMALL, headers={"x-api-key": "private-key", "x-request-id": "two"})
     lines = capsys.readouterr().err.splitlines() + [
         JsonFormatter().format(record) for record in caplog.records
     ]
     assert all(line.isprintable() and not re.search(r"private(-| 0)|=private", line) for line in lines)
     refusal, failure, fault = (entry for entry in map(json.loads, lines) if "request_id" in entry)
-    assert (refusal["request_id"], refusal["path"], refusal["status"]) == ("one", "/a\n\x1bb", 401)
+    assert (refusal["request_id"], refusal["path"], refusal["status"]) == ("one", "/a\n\x1b\x85b", 401)
     assert (fault["request_id"], fault["error"], failure["status"]) == ("two", "KeyError", 500)
 
 

@@ -1,3 +1,4 @@
+import asyncio
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -6,6 +7,7 @@ import pytest
 
 import densiq
 from densiq.base.checkpoints import checkpoint
+from densiq_service.lanes import Lanes
 from densiq_service.samples.smiles import CALIBRATIONS, PRICES
 from tests.service.waiting import PATIENCE, half_sent, until
 
@@ -77,3 +79,26 @@ def test_running_and_waiting_work_is_dropped_when_its_client_leaves(serve, relea
             until(lambda: client.get("/health").is_success and client.app.state.lanes.long.waiting)
         until(lambda: idle(client))
         until(lambda: 'status="499"} 2.0' in client.get("/metrics").text)
+
+
+def test_a_small_job_overtakes_a_burst_of_long_ones():
+    started, queued = [], threading.Event()
+
+    def endless():
+        started.append(queued.wait(PATIENCE))
+        while True:
+            checkpoint()
+
+    async def burst():
+        lanes = Lanes(long_threads=1, max_queue=100, max_long_queue=100)
+        jobs = [lanes.submit(endless) for _ in range(50)]
+        small = lanes.submit(lambda: len(started))
+        queued.set()
+        try:
+            return await small.outcome
+        finally:
+            for job in jobs:
+                lanes.withdraw(job)
+            lanes.close()
+
+    assert asyncio.run(burst()) <= 4

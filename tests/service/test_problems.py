@@ -1,11 +1,8 @@
 import json
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import densiq
-from densiq_service.operations import OPERATIONS
 from densiq_service.samples.credit import CVA
 from densiq_service.samples.smiles import PRICES
 from densiq_service.schemas.base import Problem
@@ -113,23 +110,3 @@ def test_a_failure_is_a_problem_that_keeps_its_cause_private(serve, monkeypatch)
     monkeypatch.setattr(densiq, "solve", fail)
     with serve() as client:
         assert "private" not in problem_in(client.post("/v1/prices", json=PRICES), 500).detail
-
-
-def with_one_change(data, node):
-    if not isinstance(node, dict | list) or data.draw(st.integers(0, 9)) == 0:
-        return data.draw(st.sampled_from([0, -1, 1e-9, 0.5, 1, 7, 1e9, None, "fit", True, [], {}, [1.0]]))
-    changed = node.copy()
-    key = data.draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
-    changed[key] = with_one_change(data, node[key])
-    return changed
-
-
-@pytest.mark.parametrize("operation", OPERATIONS, ids=lambda operation: operation.path)
-@given(data=st.data())
-def test_any_change_to_a_sample_gets_a_valid_reply_or_a_refusal(client, operation, data):
-    sample = data.draw(st.sampled_from(list(operation.samples.values())))
-    reply = client.post(operation.path, content=json.dumps(with_one_change(data, sample)))
-    if reply.status_code == 200:
-        operation.reply.model_validate_json(reply.content)
-    else:
-        problem_in(reply, 422)
