@@ -49,6 +49,14 @@ def test_the_three_formats_agree(densiq):
     assert f"{call:.6g}" in densiq("price -", PRICE).out
 
 
+def test_strikes_come_from_the_flag_or_the_request_or_the_quotes(densiq):
+    quoted = BLACK | {"quotes": {"type": "black_vol", "strikes": [90], "values": [0.2]}}
+    assert json.loads(densiq("price - --json", quoted).out)["strikes"] == [90]
+    assert json.loads(densiq("price - --json", quoted | PRICE).out)["strikes"] == [100]
+    surface = json.loads(densiq("price - --json --strikes 110", {"smiles": [PRICE]}).out)
+    assert surface["smiles"][0]["result"]["strikes"] == [110]
+
+
 def test_a_chain_gives_back_the_model_that_made_it(densiq):
     out, err = densiq("calibrate chain.csv --json")
     for smile in json.loads(out)["smiles"]:

@@ -63,6 +63,8 @@ def test_damaged_samples(read, samples, name, edits):
         ("t,f,k,iv,bid,ask\n1,9,9,0.2,0.1,1e300", {}, "'1e300' is above"),
         ("t,f,k,iv,weight\n1,9,9,0.2," + "9" * 51, {}, "is above"),
         ("t,k,call,put,df\n1,9,2,1,1e-320", {}, "discount factor"),
+        ("t,f,50bp,ATM,+50bp\n1,3%,61bp,60bp,62bp", {}, "'50bp' has none"),
+        ("t,f,k,iv\n1,3%,-50bp,0.2\n1,3%,50bp,0.2", {}, "options.strike_type"),
         ("x" * 200_000, {}, "cannot be read at row 1"),
         ("\n" * 100_001 + "x", {}, "at most 100,000 rows"),
         ("t," + ",".join(map(str, range(1, 400))) + "\n1" * 600, {}, "at most 200,000 cells"),

@@ -82,6 +82,15 @@ def test_early_exercise_is_noticed(read):
     assert "american_as_european" in str(stated["warnings"])
 
 
+def test_early_exercise_does_not_hide_the_rate(read):
+    def american(strike):
+        call, put = black(strike)
+        return call, put + 1e-3 * max(strike - 80, 0) ** 2
+
+    (smile,) = read(chain(*CHAINS["plain prices"], american), expiry=1.0)["smiles"]
+    assert smile["discount_factor"] == pytest.approx(DISCOUNT)
+
+
 def test_strikes_in_another_unit_than_prices_are_refused(read):
     with pytest.raises(InputError, match="one unit"):
         read(chain("K,Call,Put", lambda k, c, p: f"{k}000,{c},{p}"), expiry=1.0)

@@ -71,8 +71,14 @@ def _requests_or_quotes(options: Namespace) -> list[Request]:
 
 
 def _with_strikes(body: Body, strikes: list[float] | None) -> Body:
+    """Those given replace the request's. A smile with none is priced at its quotes."""
     if strikes is None:
-        return body
+        quotes = body.get("quotes")
+        return {"strikes": quotes.get("strikes")} | body if isinstance(quotes, dict) else body
+    if isinstance(smiles := body.get("smiles"), list):
+        return body | {
+            "smiles": [each | {"strikes": strikes} if isinstance(each, dict) else each for each in smiles]
+        }
     if isinstance(product := body.get("product"), dict):
         return body | {"product": product | {"strikes": strikes}}
     return body | {"strikes": strikes}

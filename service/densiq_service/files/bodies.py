@@ -19,7 +19,7 @@ _SLOPES = (0.05, 20)
 
 def smile_bodies(table: Table, slices: Sequence[Slice], reading: Reading) -> list[dict[str, Any]]:
     is_chain = reading.quote_type == "price" and reading.strike_type == "absolute"
-    lines = [_line(table, smile) if is_chain else None for smile in slices]
+    lines = _lines(table, slices, is_chain=is_chain)
     fitted = [
         (smile.expiry, line.rate(smile.expiry)) for smile, line in zip(slices, lines, strict=True) if line
     ]
@@ -40,8 +40,6 @@ def smile_bodies(table: Table, slices: Sequence[Slice], reading: Reading) -> lis
     _report_lacking(table, lacking, refuse=not bodies)
     if table.options.forward is not None and len(bodies) > 1:
         table.warn("one_forward", "options.forward was used for several smiles: see options.forwards.")
-    if any(table.text(row, "style").lower() in ("a", "american") for row in table.rows):
-        _warn_american(table, "The file says that its options are American.")
     return sorted(bodies, key=lambda body: body["expiry"])
 
 
@@ -50,9 +48,8 @@ def _line(table: Table, smile: Slice) -> parity.Line | None:
     pairs = _pairs(smile)
     if not len(pairs.strikes):
         return None
-    with np.errstate(all="ignore"):  # Nonsense in the quotes comes out as a slope that is not positive.
-        line = parity.fit(pairs)
-    if not (0 < line.slope < math.inf and math.isfinite(line.level)):
+    line = parity.fit(pairs)
+    if not (1 / LARGEST < line.slope < math.inf and math.isfinite(line.level)):
         table.warn("parity_failed", f"In {smile.name:.60}, call less put does not fall as the strike rises.")
         return None
     if line.is_in_underlying():
@@ -66,16 +63,21 @@ def _line(table: Table, smile: Slice) -> parity.Line | None:
     if len(pairs.strikes) > _FEW_PAIRS and not _SLOPES[0] < line.slope < _SLOPES[1]:
         evidence = f"parity in {smile.name:.60} has slope {line.slope:.3g}"
         raise InputError("file", f"must have prices and strikes in one unit, but {evidence}")
-    if parity.shows_early_exercise(pairs, line):
-        _warn_american(table, "Options deep in the money break parity as American ones do.")
     return line
 
 
-def _warn_american(table: Table, evidence: str) -> None:
-    table.warn(
-        "american_as_european",
-        f"{evidence} They are read as European, which biases the longer expiries.",
-    )
+def _lines(table: Table, slices: Sequence[Slice], *, is_chain: bool) -> list[parity.Line | None]:
+    """If any expiry is American, all are taken to be."""
+    lines = [_line(table, smile) if is_chain else None for smile in slices]
+    found = list(zip(map(_pairs, slices), lines, strict=True))
+    if any(table.text(row, "style").lower() in ("a", "american") for row in table.rows):
+        evidence = "The file says that its options are American."
+    elif any(line and parity.shows_early_exercise(pairs, line) for pairs, line in found):
+        evidence = "Options deep in the money break parity as American ones do."
+    else:
+        return lines
+    table.warn("american_as_european", f"{evidence} They are read as European, which biases long expiries.")
+    return [line and parity.without_early_exercise(pairs, line) for pairs, line in found]
 
 
 def _pairs(smile: Slice) -> parity.Pairs:

@@ -20,6 +20,9 @@ _ROUNDING = 1e-12
 # A bend shows in the two outermost pairs on each side, if it exceeds this share of the strike.
 _PAIRS_FOR_WINGS = 10
 _BEND = 1e-4
+# Below this share of the forward, puts are seldom worth exercising early. A slope needs a few of them.
+_LOW_STRIKES = 0.8
+_PAIRS_FOR_SLOPE = 3
 # An ordinary deviation is this many median absolute ones.
 _DEVIATIONS_PER_MEDIAN = 1.4826
 
@@ -55,6 +58,7 @@ class Line(NamedTuple):
         return _ROUNDING < self.slope < 0.2 and 0.8 < self.level + self.slope * self.centre < 1.1
 
 
+@np.errstate(all="ignore")  # Nonsense in the quotes comes out as a slope that is not positive.
 def fit(pairs: Pairs) -> Line:
     """Siegel's repeated median finds the stale pairs, and weighted least squares fits the rest."""
     nearest = np.argsort(np.abs(pairs.gaps), kind="stable")[:_NEAREST_PAIRS]
@@ -81,6 +85,20 @@ def discount_factor(expiry: float, rates: Sequence[tuple[float, float]]) -> floa
     """At the median rate of the three nearest (expiry, rate) pairs, or at no rate if there are none."""
     nearest = sorted(rates, key=lambda each: abs(each[0] - expiry))[:3]
     return math.exp(-expiry * float(np.median([rate for _, rate in nearest]))) if nearest else 1.0
+
+
+def without_early_exercise(pairs: Pairs, line: Line) -> Line:
+    """The slope from low strikes, where an American put's premium is too small to hide the rate.
+
+    The forward is that of the few pairs at the money, so that the puts' vols still meet the calls'.
+    """
+    nearest = np.argsort(np.abs(pairs.strikes - line.forward(line.slope)))[:_PAIRS_FOR_SLOPE]
+    forward = float(np.median(pairs.strikes[nearest] + pairs.gaps[nearest] / line.slope))
+    low = pairs.strikes < _LOW_STRIKES * forward
+    if low.sum() < _PAIRS_FOR_SLOPE:
+        return Line(forward, 0.0, 1.0, math.inf)
+    wing = fit(Pairs(*(values[low] for values in pairs)))
+    return Line(forward, 0.0, wing.slope, wing.error)
 
 
 def shows_early_exercise(pairs: Pairs, line: Line) -> bool:

@@ -1,5 +1,6 @@
 """Quotes in their units, gathered into smiles."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -122,13 +123,18 @@ def _strike_type(table: Table, strikes: Sequence[Amount]) -> str:
         role, texts = column.role if column else "", [table.text(row, "strike") for row in table.rows]
     spelt = [numbers.plain(text) for text in texts]
     values = {strike.value() for strike in strikes}
+    lowest = min(values, default=1.0)
+    is_signed = any(text.startswith("+") for text in spelt)
+    unsigned = [text for text in spelt if re.match(r"0*[.,]?0*[1-9]", text)]
+    if is_signed and unsigned and lowest >= 0:
+        raise InputError("file", f"must give every offset its sign, but {unsigned[0]!r:.40} has none")
     if role == "offset" or any(text.startswith(("+", "atm+", "atm-", "atm +", "atm -")) for text in spelt):
         return "offset"
-    lowest = min(values, default=1.0)
     if role == "moneyness" and lowest > 0:
         return "ratio"
-    if role in ("head", "moneyness") and lowest <= 0:
-        if role == "head" and lowest < 0 and values == {-value for value in values}:
+    is_mirrored = lowest < 0 and values == {-value for value in values}
+    if is_mirrored or (role in ("head", "moneyness") and lowest <= 0):
+        if role == "head" and is_mirrored:
             detail = "The column heads were read as offsets from the forward."
             table.warn("strike_type_assumed", f"{detail} If they are not, set options.strike_type.")
             return "offset"

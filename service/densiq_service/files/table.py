@@ -40,6 +40,7 @@ class Table:
     skipped: list[tuple[int, str]] = field(default_factory=list)
     notices: dict[Notice, None] = field(default_factory=dict)
     _best: dict[tuple[str, ...], Column | None] = field(default_factory=dict)
+    _amounts: dict[tuple[str, type], Amount | None] = field(default_factory=dict)
     _days: dict[str, date | None] = field(default_factory=dict)
 
     _titled_day: date | None = None
@@ -69,10 +70,16 @@ class Table:
 
     def amount(self, row: Row, column: Column | None) -> Amount | None:
         """In the cell's own unit, or else its header's."""
-        found = column and numbers.amount(row.cell(column.index), mark=self.mark, row=row.number)
-        if column and found and not found.unit and column.unit in numbers.EXPONENTS:
+        if column is None:
+            return None
+        text = row.cell(column.index)
+        if (key := (text, type(text))) not in self._amounts:  # most cells repeat another
+            checkpoint()
+            self._amounts[key] = numbers.amount(text, mark=self.mark, row=row.number)
+        found = self._amounts[key]
+        if found and not found.unit and column.unit in numbers.EXPONENTS:
             return Amount(found.digits, column.unit)
-        return found or None
+        return found
 
     def day(self, text: str, row: Row) -> date | None:
         if text not in self._days:
