@@ -29,6 +29,8 @@ _PROBE = 0.25
 _STATE_COST, _MATCH_COST, _NOISE_COST, _MIXING_COST, _TALLY_COST = 0.5, 4.0, 3.5, 0.03, 100.0
 # A whole run takes this much longer than its parts do alone in the cache.
 _OVERHEAD = 1.3
+# Knots much closer than this make a spline's equations underflow.
+_LEAST_SCALE = 1e-100
 
 
 class DivergedError(InputError):
@@ -176,8 +178,10 @@ def check_states(diffusion: Diffusion, states: Floats, time: float) -> None:
 def _knots(values: Floats) -> Floats:
     """Quantiles a third of a normal deviation apart, and widening cells beyond them."""
     inner = np.quantile(values, ndtr(np.linspace(-8 / 3, 8 / 3, 17)))
-    scale = max(float(values.std()), 1e-9 * float(np.abs(values).max()), 1e-100)
-    inner = inner[np.diff(inner, prepend=-np.inf) > 1e-3 * min(scale, np.ptp(inner) or scale)]
+    scale = max(float(values.std()), 1e-9 * float(np.abs(values).max()), _LEAST_SCALE)
+    inner = inner[
+        np.diff(inner, prepend=-np.inf) > 1e-3 * max(min(scale, np.ptp(inner) or scale), _LEAST_SCALE)
+    ]
     widths = np.cumsum(1.3 ** np.arange(24))
     low, high = np.maximum(np.diff(inner)[[0, -1]], 0.1 * scale) if len(inner) > 1 else (scale, scale)
     return np.concatenate([inner[0] - low * widths[::-1], inner, inner[-1] + high * widths])
