@@ -80,7 +80,7 @@ def _wants_csv(request: Request) -> bool:
         if name not in FORMATS:
             raise ProblemError(422, f"format must be {' or '.join(FORMATS)}, got {shortened(name)!r}")
         return name == "csv"
-    accept = request.headers.get("accept", "").lower()
+    accept = dict(request.scope["headers"]).get(b"accept", b"").decode("latin-1").lower()
     return CSV in accept and _rank(accept, CSV) > _rank(accept, JSON)
 
 

@@ -45,11 +45,15 @@ async def read_body(request: Request) -> bytes:
         raise ProblemError(415, f"Content-Encoding must be gzip or left out, got {shortened(encoding)}.")
     if int(headers.get(b"content-length", 0)) > limit:
         raise _too_large(limit)
-    body = bytearray()
+    body, more = bytearray(), True
     try:
         async with asyncio.timeout(settings.body_seconds):
-            async for chunk in request.stream():
-                body += chunk
+            while more:
+                message = await request.receive()
+                if message["type"] == "http.disconnect":
+                    raise ClientDisconnect
+                body += message.get("body", b"")
+                more = message.get("more_body", False)
                 _hold(request, len(body), limit)
     except TimeoutError:
         detail = f"The body must arrive within {settings.body_seconds:g} seconds."

@@ -3,8 +3,8 @@
 import hashlib
 import hmac
 import logging
+import random
 import re
-import secrets
 import time
 from collections.abc import Collection, Mapping
 
@@ -37,7 +37,7 @@ class Gate:
             return await self._app(scope, receive, send)
         began, headers, status = time.perf_counter(), dict(scope["headers"]), 0
         sent_id = headers.get(b"x-request-id", b"")
-        request_id = sent_id if _SANE_ID.fullmatch(sent_id) else secrets.token_hex(16).encode()
+        request_id = sent_id if _SANE_ID.fullmatch(sent_id) else b"%032x" % random.getrandbits(128)
 
         async def send_with_id(message: Message) -> None:
             nonlocal status

@@ -138,6 +138,6 @@ def left_out(strikes: Floats, verdicts: Ints) -> tuple[Notice, ...]:
 
 
 def listing(strikes: Floats) -> str:
-    listed = ", ".join(f"{strike:g}" for strike in strikes[:_MOST_LISTED])
+    listed = ", ".join(f"{strike:g}" for strike in strikes[:_MOST_LISTED].tolist())
     more = f" and {len(strikes) - _MOST_LISTED} more" if len(strikes) > _MOST_LISTED else ""
     return f"at strike{'s' if len(strikes) > 1 else ''} {listed}{more}"

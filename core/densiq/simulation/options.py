@@ -1,6 +1,7 @@
 """Calls and puts on any formula of any diffusion, simulated to a tolerance."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
@@ -62,10 +63,10 @@ class SimulatedStart:
 
     def time_value_and_error(self, strikes: Floats) -> tuple[Floats, Floats]:
         strikes = np.asarray(strikes, np.float64)
-        puts, errors, mean = self._curves
-        inside = np.clip(strikes, puts.x[0], puts.x[-1])
+        knots, puts, errors, mean = self._curves
+        inside = np.clip(strikes, knots[0], knots[-1])
         values = np.maximum(puts(inside) - np.maximum(inside - mean, 0), 0)
-        return np.where(inside == strikes, values, 0.0), np.interp(inside, puts.x, errors)
+        return np.where(inside == strikes, values, 0.0), np.interp(inside, knots, errors)
 
     def errors(self, prices: Prices) -> Floats:
         """The last term is one path's worth, for strikes that too few paths reach to show a scatter."""
@@ -73,14 +74,16 @@ class SimulatedStart:
         return _STANDARD_ERRORS * prices.standard_errors + bias + self.batches.deviation / self.paths
 
     @cached_property
-    def _curves(self) -> tuple[CubicSpline, Floats, float]:
+    def _curves(self) -> tuple[Floats, Callable[[Floats], Floats], Floats, float]:
         knots = self.batches.knots
         # The spline ends where the paths do, so that it does not ring about the kink at a floor.
         first = max(int(knots.searchsorted(self.batches.lowest, side="right")) - 1, 0)
         last = max(int(knots.searchsorted(self.batches.highest)), first + 1)
         knots = knots[min(first, len(knots) - 2) : last + 1]
         prices = self.batches.prices(knots)
-        return CubicSpline(knots, prices.puts), self.errors(prices), self.batches.mean
+        unit = knots[-1] - knots[0]  # the spline's equations are ill conditioned on a scale far from 1
+        spline = CubicSpline(knots / unit, prices.puts / unit)
+        return knots, lambda strikes: unit * spline(strikes / unit), self.errors(prices), self.batches.mean
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

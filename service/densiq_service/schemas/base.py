@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from densiq.base.checkpoints import checkpoint
-from densiq.base.errors import within
+from densiq.base.errors import InputError, within
 from densiq_service.schemas.limits import LARGEST_ENTRY, MOST_NUMBERS, MOST_STRIKES
 
 Entry = Annotated[float, Field(ge=-LARGEST_ENTRY, le=LARGEST_ENTRY)]
@@ -47,8 +47,11 @@ class Input(Schema):
 def _built(value: Any, *path: str | int) -> Any:
     if isinstance(value, Input):
         checkpoint()
-        with within(*path):
+        try:
             return value.build()
+        except InputError:
+            with within(*path):  # entered only now, since entering costs as much as a small part does
+                raise
     if isinstance(value, list) and not set(map(type, value)) <= _PLAIN:
         return [_built(entry, *path, index) for index, entry in enumerate(value)]
     if isinstance(value, dict):
