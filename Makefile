@@ -52,4 +52,5 @@ $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 # numba's cache misses an edit to a callee in another file, so any edit to the engine clears it.
 $(VENV)/.kernels: $(ENGINE) | $(BIN)/pip
 	find core -name '*.nb[ic]' -delete
+	$(BIN)/python -m compileall -q core service
 	@touch $@

@@ -3,7 +3,17 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-ALL = ("smiles", "calibration", "true_law", "surfaces", "valuations", "many_states", "american", "credit")
+ALL = (
+    "smiles",
+    "calibration",
+    "true_law",
+    "surfaces",
+    "valuations",
+    "many_states",
+    "american",
+    "credit",
+    "load",
+)
 
 for name in sys.argv[1:] or ALL:
     module = importlib.import_module(f"benchmarks.{name}")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Awaitable, Callable
 from functools import cache, partial
 
-from starlette.applications import Starlette
+from fastapi import FastAPI
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
@@ -32,10 +32,10 @@ _CLIENT_LEFT = 499
 _BRIEF_BYTES = 8192
 
 
-def create_app(warm: Callable[[], None] = warm_up, settings: Settings | None = None) -> Starlette:
+def create_app(warm: Callable[[], None] = warm_up, settings: Settings | None = None) -> FastAPI:
     """The service. It is ready once `warm` has returned. `settings` default to the environment's."""
-    app = Starlette(lifespan=lifespan)
-    app.router.redirect_slashes = False
+    # Routes take bytes and give bytes, which spares FastAPI's generic encoder, so the spec is built apart.
+    app = FastAPI(title="densiq", lifespan=lifespan, openapi_url=None, redirect_slashes=False)
     app.state.warm = warm
     app.state.settings = settings or Settings.from_environment()
     app.state.metrics = metrics.Metrics()

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from types import FrameType
 
-from starlette.applications import Starlette
+from fastapi import FastAPI
 from starlette.datastructures import State
 from threadpoolctl import threadpool_limits
 
@@ -16,7 +16,7 @@ from densiq_service.logs import LOG
 
 
 @asynccontextmanager
-async def lifespan(app: Starlette) -> AsyncIterator[None]:
+async def lifespan(app: FastAPI) -> AsyncIterator[None]:
     state, settings = app.state, app.state.settings
     state.cold, state.stopping = "The kernels are warming up. Try again shortly.", None
     state.lanes = Lanes(

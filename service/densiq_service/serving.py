@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import uvicorn
-from starlette.applications import Starlette
+from fastapi import FastAPI
 
 from densiq_service import logs
 from densiq_service.samples.smiles import PRICES
@@ -57,7 +57,7 @@ def serve(host: str | None = None, port: int | None = None, workers: int | None 
         )
 
 
-def worker() -> Starlette:
+def worker() -> FastAPI:
     """The app of a process that does nothing else.
 
     What starting up allocates lives for good, so frequent collections meanwhile only cost time, and

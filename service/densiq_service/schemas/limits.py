@@ -1,7 +1,7 @@
 """The largest requests that are read. docs/limits.md lists these with the engine's own."""
 
 MOST_STRIKES = 10_000
-MOST_QUOTES = 2_000
+MOST_QUOTES = 5_000
 MOST_SMILES = 5_000
 MOST_TRADES = 20_000
 MOST_PAYOFFS = 10_000
