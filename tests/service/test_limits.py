@@ -75,7 +75,7 @@ def test_bodies_that_are_not_parsed(client, content, headers, status, words):
     ("path", "sample", "place", "entry", "most"),
     [
         ("/v1/prices", SMALL, ("strikes",), 0.03, 10_000),
-        ("/v1/calibrations", CALIBRATIONS["normal_vols"], ("quotes", "strikes"), 0.03, 2000),
+        ("/v1/calibrations", CALIBRATIONS["normal_vols"], ("quotes", "strikes"), 0.03, 5000),
         ("/v1/surfaces", CUBE, ("smiles",), CUBE["smiles"][1], 5000),
         ("/v1/cva", SWAP, ("trades",), SWAP["trades"][0], 20_000),
     ],
