@@ -44,9 +44,26 @@ def sabr_draft(process: SabrForward, start: Start, options: Projection, quoted: 
         points = np.concatenate([[process.forward], anchors, () if quoted is None else quoted])
         x = _with_anchors(_sabr_nodes(process, options, points), points, options, quoted)
         shape = sabr_shape.shape_at(process, x)
+    if options.kernel is not None:
+        shape = _user_kernel(x, options.kernel, shape)
     values, errors = start.time_value_and_error(x)
-    raw = integrals.ordinates_from_prices(x, values, process.forward, shape[0] > 0)
-    return with_tails(x, process.forward, raw, values, errors / start.leeway, shape, options)
+    errors = errors / start.leeway
+    raw, edges = _read(x, process.forward, values, errors, shape)
+    return _with_tails(x, process.forward, raw, values, errors, shape, options, edges)
+
+
+@kernel
+def _read(
+    x: Floats, forward: float, values: Floats, errors: Floats, shape: Floats
+) -> tuple[Floats, tuple[int, int, int]]:
+    """A start's ordinates, and the nodes of its trusted edges and the forward."""
+    raw, centre = (
+        integrals.ordinates_from_prices(x, values, forward, shape[0] > 0),
+        integrals.cell_of(x, forward),
+    )
+    centre += x[centre + 1] - forward < forward - x[centre]
+    left, right = tails.trusted_edges(x, raw, values, errors, shape, centre)
+    return raw, (left, centre, right)
 
 
 def raw_draft(process: SabrForward, start: Start) -> Draft:
@@ -57,24 +74,26 @@ def raw_draft(process: SabrForward, start: Start) -> Draft:
         unbounded = process._replace(beta=0.0, alpha=process.deviation / np.sqrt(process.expiry), nu=0.0)
         unbounded = unbounded._replace(theta=process.theta * unbounded.alpha / process.alpha)
         reach = 9 * process.deviation
-        x = sabr_shape.grid_and_shape(unbounded, sabr_shape.STEP / 2, x[0] - reach, process.forward + reach)[
-            0
-        ]
+        low, high = x[0] - reach, process.forward + reach
+        x, _ = sabr_shape.grid_and_shape(unbounded, sabr_shape.STEP / 2, low, high)
         has_atom = False
     raw = integrals.ordinates_from_prices(x, start.time_value(x), process.forward, has_atom)
     return Draft(x, process.forward, raw, raw, raw, x[:0], x[:0], None)
 
 
-def with_tails(
-    x: Floats, forward: float, raw: Floats, values: Floats, errors: Floats, shape: Floats, options: Projection
+def _with_tails(
+    x: Floats,
+    forward: float,
+    raw: Floats,
+    values: Floats,
+    errors: Floats,
+    shape: Floats,
+    options: Projection,
+    edges: tuple[int, int, int],
 ) -> Draft:
     """From a start's ordinates, its time values and their errors, and a positive `shape` like it."""
-    if options.kernel is not None:
-        shape = _user_kernel(x, options.kernel, shape)
-    centre = int(x.searchsorted(forward))
-    if options.trusted_range is None:
-        left, right = tails.trusted_edges(x, raw, values, errors, shape, centre)
-    else:
+    left, centre, right = edges
+    if options.trusted_range is not None:
         left, right = _given_edges(x, forward, raw, options.trusted_range)
     if left < 0:
         start = shape / (integrals.widths(x) @ shape)
@@ -105,11 +124,13 @@ def tabulated_draft(
     raw = np.concatenate([[np.trapezoid(start.at(below), below)], start.at(x)])
     shape = _envelope(x, raw, forward)
     shape[0] = max(raw[0], 0.0)
+    if options.kernel is not None:
+        shape = _user_kernel(x, options.kernel, shape)
     if options.trusted_range is not None:
         values = integrals.time_values(x, raw, integrals.accumulate(x, raw), forward, x)
-        return with_tails(x, forward, raw, values, np.zeros_like(x), shape, options)
-    weight = shape if options.kernel is None else _user_kernel(x, options.kernel, shape)
-    return Draft(x, forward, raw, raw, weight, x[:0], x[:0], (float(x[0]), float(x[-1])))
+        edges = (0, int(x.searchsorted(forward)), len(x) - 1)
+        return _with_tails(x, forward, raw, values, np.zeros_like(x), shape, options, edges)
+    return Draft(x, forward, raw, raw, shape, x[:0], x[:0], (float(x[0]), float(x[-1])))
 
 
 def _sabr_nodes(process: SabrForward, options: Projection, points: Floats) -> Floats:

@@ -62,14 +62,13 @@ class Projection:
 
     def anchors(self) -> list[float]:
         """The points at which these options need nodes."""
-        caps = [cap for cap in (self.left_cap, self.right_cap) if cap is not None]
-        return [*(self.trusted_range or ()), *(self.pinned_range or ()), *caps]
+        points = (*(self.trusted_range or ()), *(self.pinned_range or ()), self.left_cap, self.right_cap)
+        return [point for point in points if point is not None]
 
     def soft_constraints(self) -> tuple[str, ...]:
         """The constraints that these options ask for, in the order in which they give way."""
-        asked = (
-            ("pinned_range", self.pinned_range is not None),
-            ("tail_caps", self.left_cap is not None or self.right_cap is not None),
-            ("absorbed_mass", self.absorbed_mass is not None),
+        return (
+            ("pinned_range",) * (self.pinned_range is not None)
+            + ("tail_caps",) * (self.left_cap is not None or self.right_cap is not None)
+            + ("absorbed_mass",) * (self.absorbed_mass is not None)
         )
-        return tuple(name for name, given in asked if given)

@@ -13,6 +13,7 @@ import numpy as np
 from densiq.base.arrays import Bools, Floats, Ints
 from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
+from densiq.base.jit import kernel
 from densiq.laws import grid, repricing
 from densiq.laws.draft import Draft
 from densiq.laws.dual import solve_dual
@@ -41,9 +42,9 @@ class Projected(NamedTuple):
 
 def project(draft: Draft, options: Projection, bands: Bands | None = None) -> Projected:
     if options.absorbed_mass:
-        start, kernel = draft.start.copy(), draft.kernel.copy()
-        start[0] = kernel[0] = options.absorbed_mass
-        draft = draft._replace(start=start, kernel=kernel)
+        start, weight = draft.start.copy(), draft.kernel.copy()
+        start[0] = weight[0] = options.absorbed_mass
+        draft = draft._replace(start=start, kernel=weight)
     result = _hold_start(draft, options) if bands is None else _hold_quotes(draft, options, bands)
     if not result.gave_way:
         return result
@@ -98,14 +99,15 @@ def _box(draft: Draft, options: Projection, kept: tuple[str, ...]) -> Box:
 
 def _solve(draft: Draft, box: Box, options: Projection) -> Projected | None:
     """The projection onto the box and the draft's prices, or None if no law meets them."""
-    metric, rows, targets = constraints(draft.x, draft.kernel, draft.forward, draft.strikes, draft.prices)
-    problem = Problem(draft.start, metric, *box, rows, targets)
-    ordinates, status, steps = solve_dual(problem)  # also for Dykstra, who cannot tell an empty set
+    posed = (draft.x, draft.kernel, draft.forward, draft.strikes, draft.prices)
+    ordinates, status, steps = _pose_and_solve(*posed, draft.start, *box)  # Dykstra cannot tell an empty set
     if status != CONVERGED:
         return None
     if options.solver != "dykstra":
         return Projected(Law(draft.x, ordinates, draft.forward), "dual", steps)
 
+    metric, rows, targets = constraints(*posed)
+    problem = Problem(draft.start, metric, *box, rows, targets)
     ordinates, status, sweeps = solve_dykstra(problem, options.max_sweeps)
     warnings: tuple[Notice, ...] = ()
     if status != CONVERGED:
@@ -118,6 +120,22 @@ def _solve(draft: Draft, box: Box, options: Projection) -> Projected | None:
         ordinates, status, _ = solve_dual(problem._replace(start=ordinates))
     law = Law(draft.x, ordinates, draft.forward)
     return Projected(law, "dykstra", sweeps, warnings=warnings) if status == CONVERGED else None
+
+
+@kernel
+def _pose_and_solve(
+    x: Floats,
+    weight: Floats,
+    forward: float,
+    strikes: Floats,
+    prices: Floats,
+    start: Floats,
+    lower: Floats,
+    upper: Floats,
+) -> tuple[Floats, int, int]:
+    """In one call, since handing the problem to Python and back costs as much as solving it."""
+    metric, rows, targets = constraints(x, weight, forward, strikes, prices)
+    return solve_dual(Problem(start, metric, lower, upper, rows, targets))
 
 
 def _hold_quotes(draft: Draft, options: Projection, bands: Bands) -> Projected:

@@ -21,7 +21,7 @@ from densiq.models.sabr import SabrForward
 STEP = 0.1
 # Power-law tails want geometric nodes. A cell spans at most this many steps' worth of its distance
 # from the floor, or from the forward.
-GROWTH = 2.5
+GROWTH = 3.0
 # The grid ends where options are worth less than this many deviations...
 NEGLIGIBLE = 1e-13
 # ...or at these multiples of the shifted forward, since some SABR tails never become negligible.
@@ -129,14 +129,14 @@ def _point(
 
     ratio = (x + process.shift) / (process.forward + process.shift)
     log_ratio = math.log(ratio)
-    grown = math.exp((1 - beta) * log_ratio)
+    grown = math.exp((1 - beta) * log_ratio) if beta < 1 else 1.0
     z = (log_ratio if beta > 1 - 1e-6 else (grown - 1) / (1 - beta)) / vol
     distance, stretch, variance, exponent = _path(z, process.rho, nu, 2 * beta * vol / (1 + grown))
     # Debye's uniform form of the Bessel function of order mu, written in r = mu / argument.
     spread = vol * vol * variance / grown
     r = 0.5 * (1 - beta) * spread
     radius = math.sqrt(1 + r * r)
-    bessel = 0.25 * spread * (1 / (radius + 1) - (math.log(r + radius) / r if r > 1e-4 else 1.0))
+    bessel = 0.25 * spread * (1 / (radius + 1) - (math.log(r + radius) / r if r > 0.02 else 1 - r * r / 6))
     exponent += bessel - 0.5 * beta * log_ratio
     local = deviation * stretch * ratio / grown
     value = math.exp(max(exponent, -400.0)) / (local * math.sqrt(2 * math.pi * stretch * radius))
@@ -204,9 +204,12 @@ def _march(process: SabrForward, step: float, side: float, cover: float, x: Floa
 @kernel
 def grid_and_shape(process: SabrForward, step: float, low: float, high: float) -> tuple[Floats, Floats]:
     """Nodes that cover the law and [low, high], one of them the forward, and the shape's ordinates."""
-    room = np.empty((4, min(int(400 / step), MAX_SIDE)))
-    left = _march(process, step, -1.0, low, room[0], room[1]) - 1
-    right = _march(process, step, 1.0, high, room[2], room[3])
+    for nodes in (30 / step, 400 / step):  # the first nearly always does, and is far cheaper to allocate
+        room = np.empty((4, min(int(nodes), MAX_SIDE)))
+        left = _march(process, step, -1.0, low, room[0], room[1]) - 1
+        right = _march(process, step, 1.0, high, room[2], room[3])
+        if max(left + 1, right) < room.shape[1]:
+            break
     x, shape = np.empty(left + right), np.zeros(left + right + 1)
     for i in range(left):
         x[i], shape[i + 1] = room[0, left - i], room[1, left - i]

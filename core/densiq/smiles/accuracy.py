@@ -42,18 +42,16 @@ class Accuracy(NamedTuple):
         """For time values and their normal vols. NaN where there is no vol."""
         process, start = self.process, self.start
         reference = _REFERENCE.start(process) if isinstance(self.method, Hagan) else start
-        true, errors = reference.time_value_and_error(strikes)
+        tailed = isinstance(self.method, Expansion) and self.trusted is not None
+        points, served = np.concatenate((strikes, self.trusted or ())) if tailed else strikes, vols
+        true, errors = reference.time_value_and_error(points)
         if self.quoted:
-            values = true if reference is start else start.time_value(strikes)
+            values = true[: len(strikes)] if reference is start else start.time_value(strikes)
             vols = bachelier.implied_vols(process.forward, strikes, values, process.expiry)
-        shares = _vol_errors(process, strikes, values, vols, true, errors)
-        if isinstance(self.method, Expansion) and self.trusted is not None:
-            edges = np.array(self.trusted)
-            _estimate_tails(process, edges, *start.time_value_and_error(edges), strikes, shares)
-        return shares
+        return _vol_errors(process, points, true, errors, served, values, vols)
 
     def warnings(self, strikes: Floats, values: Floats, estimates: Floats) -> tuple[Notice, ...]:
-        doubtful = strikes[(estimates > self.tolerance) | ~(values >= 0)]
+        doubtful = _doubtful(strikes, values, estimates, self.tolerance)
         if not len(doubtful):
             return ()
         advice = "Ask for a smaller tolerance" if isinstance(self.method, Pde) else "Try method 'pde'"
@@ -65,20 +63,43 @@ class Accuracy(NamedTuple):
 
 
 @kernel
+def _doubtful(strikes: Floats, values: Floats, estimates: Floats, tolerance: float) -> Floats:
+    found, count = np.empty(len(strikes)), 0
+    for i, strike in enumerate(strikes):
+        found[count] = strike
+        count += estimates[i] > tolerance or not values[i] >= 0
+    return found[:count]
+
+
+@kernel
 def _vol_errors(
-    process: SabrForward, strikes: Floats, values: Floats, vols: Floats, true: Floats, errors: Floats
+    process: SabrForward,
+    points: Floats,
+    true: Floats,
+    errors: Floats,
+    served: Floats,
+    values: Floats,
+    vols: Floats,
 ) -> Floats:
-    """The gap to the best known price, plus that price's own error."""
-    forward, expiry = process.forward, process.expiry
+    """The gap to the best known price, plus that price's own error. NaN where no vol is `served`.
+
+    `points` are the strikes, and then the edges of the trusted range if a series got tails there.
+    """
+    forward, expiry, count = process.forward, process.expiry, len(values)
+    strikes = points[:count]
     shares = bachelier.relative_vol_errors(forward, strikes, vols, expiry, errors)
     for i, strike in enumerate(strikes):
-        gap = abs(values[i] - true[i])
+        gap = abs(values[i] - true[i]) if len(points) == count or points[-2] <= strike <= points[-1] else 0.0
         if gap > 0.05 * values[i] and true[i] > 0:  # too wide for the vega to convert
             true_vol = bachelier.implied_vol(forward, strike, true[i], expiry)
             own = errors[i] / (true_vol * bachelier.vega(forward, strike, true_vol, expiry))
             shares[i] = abs(vols[i] / true_vol - 1) + own
         elif gap > 0:
             shares[i] += gap / (vols[i] * bachelier.vega(forward, strike, vols[i], expiry))
+    if len(points) > count:
+        _estimate_tails(process, points[count:], true[count:], errors[count:], strikes, shares)
+    for i in range(count):
+        shares[i] = shares[i] if served[i] > 0 and shares[i] < np.inf else np.nan
     return shares
 
 

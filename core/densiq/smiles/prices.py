@@ -67,9 +67,7 @@ class Prices:
         """The estimated relative error in implied vol against the model's true law."""
         if self._accuracy is None:
             return np.full(len(self.strikes), np.nan)
-        estimates = self._accuracy.estimate(self.strikes, self.time_value, self.normal_vol)
-        estimates[np.isnan(self.normal_vol)] = np.nan
-        return estimates
+        return self._accuracy.estimate(self.strikes, self.time_value, self.normal_vol)
 
     @property
     def standard_error(self) -> Floats | None:

@@ -107,7 +107,7 @@ def _mean_vol(first: float, last: float, kappa: float, begin: float, end: float)
 def evolve(forwards: Floats, vols: Floats, mean_vol: tuple[float, float, float], steps: int) -> Floats:
     """The forward's probabilities at time 1. `mean_vol` is its first value, its limit and its speed."""
     count, inner = forwards.shape[1], vols.shape[1]
-    rows, width = 4 * ((count + 5) // 4), 8 * ((inner + 9) // 8)
+    rows, width = 4 * ((count + 5) // 4), 4 * ((inner + 3) // 4) + 2
     rates, across = np.zeros((6, rows)), np.zeros((6, width))
     for k in range(6):
         for i in range(count):
