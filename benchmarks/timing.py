@@ -36,7 +36,8 @@ def header(*cells):
 
 def versus(task, ours, peer, theirs):
     """A row under `VERSUS`."""
-    row(task, duration(ours), peer, duration(theirs), f"{theirs / ours:,.1f}x")
+    ratio = theirs / ours
+    row(task, duration(ours), peer, duration(theirs), f"{ratio:,.1f}x" if ratio >= 1 else f"{ratio:.2g}x")
 
 
 VERSUS = ("Task", "densiq", "Peer", "Peer's time", "Ratio")

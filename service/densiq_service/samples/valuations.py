@@ -30,6 +30,11 @@ VALUATIONS: Samples = {
         "product": {"type": "average", "fixings": [0.25, 0.5, 0.75, 1], **_OPTIONS},
         "rate": 0.03,
     },
+    "change_of_variable": {
+        "model": HESTON,
+        "product": {"type": "european", **_OPTIONS},
+        "method": {**_THIRD_ORDER, "transform": "sqrt(x)"},
+    },
     "best_of_two": {"model": _PAIR, "product": {"type": "best_of", **_OPTIONS}, "method": _THIRD_ORDER},
     "by_simulation": {
         "model": HESTON,
