@@ -15,13 +15,13 @@ from densiq.base.arrays import Floats, Ints
 from densiq.base.jit import kernel
 from densiq.simulation import euler, lanes
 from densiq.simulation.lanes import PAIRS
+from densiq.simulation.sobol import BITS, sobol_points
 
 # Further Sobol coordinates are no more even than random ones, at the sizes that are run.
 _MOST_LEADING = 128
 # More noises than this are taken by principal components, of which the first few matter most.
 _FEW_NOISES = 8
-_BITS = 32
-_MASK = 2**_BITS - 1
+_MASK = 2**BITS - 1
 # The normal quantile over 2 u - 1 is smooth in sqrt(-log(4 u (1 - u))). These cells give it to 1e-7.
 _CELLS_PER_UNIT, _REACH = 1024, 5
 
@@ -52,12 +52,9 @@ class Noise:
         self._order = np.argsort(-importance, kind="stable")
         self.leading = min(len(self._order), _MOST_LEADING) if sobol else 0
         self._generator = np.random.Generator(np.random.SFC64(seed))
-        self._keys = self._generator.integers(0, 2**_BITS, (self.leading, 4, PAIRS))
+        self._keys = self._generator.integers(0, 2**BITS, (self.leading, 4, PAIRS))
         self._mirror = np.zeros(self.leading)
-        if self.leading:
-            from scipy.stats import qmc  # slower to import than most runs are to finish
-
-            self._sobol = qmc.Sobol(self.leading, scramble=False)
+        self._drawn = 0
 
     def axes(self, first: int) -> Floats:
         """One tile, whose pair k moves leading normal `first` + k by one and leaves the others at zero."""
@@ -75,11 +72,8 @@ class Noise:
 
     def draw(self, tiles: int) -> tuple[Floats, Floats]:
         """The increments, and the standard normal along the aim by tile and pair."""
-        points = np.empty((tiles, 0), np.int64)
-        if self.leading:
-            # scipy warns unless its first draw is a power of two.
-            drawn = np.vstack([self._sobol.random(1), self._sobol.random(tiles - 1)])
-            points = (drawn * 2.0**_BITS).astype(np.int64)
+        points = sobol_points(self._drawn, tiles, self.leading)
+        self._drawn += tiles
         normals, aimed = _normals(self._generator, points, self._keys, self._mirror, self._order)
         return self._increments(normals), aimed
 
@@ -173,7 +167,7 @@ def _scrambled_normals(point: int, keys: Ints, normals: Floats) -> None:
         mixed ^= mixed * (keys[1, pair] & ~1)
         mixed *= keys[2, pair] | 1
         mixed ^= mixed * (keys[3, pair] & ~1)
-        normals[pair] = (_reversed((mixed + keys[1, pair]) & _MASK) + 0.5) * 2.0**-_BITS
+        normals[pair] = (_reversed((mixed + keys[1, pair]) & _MASK) + 0.5) * 2.0**-BITS
     for pair in range(len(normals)):
         uniform = normals[pair]
         place = _CELLS_PER_UNIT * math.sqrt(abs(lanes.log(4 * uniform * (1 - uniform))))
