@@ -36,7 +36,11 @@ LONG_WORK = {
     "option simulation": ("valuations", {**OPTION, "method": MANY_PATHS}, "terminal.py"),
     "refinement": ("prices", {**PRICE, "method": {"type": "pde", "level": 6}}, "pde.py"),
     "calibration": ("calibrations", {**CALIBRATIONS["normal_vols"], **BY_PDE}, "pde.py"),
-    "sweeps": ("prices", {**PRICE, "improve": {"solver": "dykstra", "grid": 20_000}}, "dykstra.py"),
+    "sweeps": (
+        "prices",
+        {**PRICE, "method": {"type": "expansion"}, "improve": {"solver": "dykstra", "grid": 20_000}},
+        "dykstra.py",
+    ),
     "mesh": ("valuations", AMERICAN, "induction.py"),
     "backward grid": ("backward", {**BACKWARD["written_out"], "order": 4}, "grid.py"),
     "particles": ("backward", {**BACKWARD["written_out"], "method": {"type": "particles"}}, "particles.py"),
