@@ -33,7 +33,7 @@ async def lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 
 def _get_ready(state: State) -> None:
-    LOG.info("Warming up. A first start compiles the kernels, which takes a minute or two.")
+    LOG.info("Warming up. A first start compiles the kernels, which takes two or three minutes.")
     try:
         state.warm()
     except Exception:
