@@ -52,3 +52,7 @@ def assert_arbitrage_free(solution):
             abs(expectation(density, lambda z, k=strike: np.maximum(k - z, 0), [strike]) - price) < 1e-8 * atm
         )
     assert solution.certificate.arbitrage_free
+
+
+def codes(result):
+    return {warning.code for warning in result.warnings}

@@ -25,14 +25,11 @@ from densiq.valuation import (
 )
 from tests.exercise import peers
 from tests.reference import cases
+from tests.support import codes
 
 PAPERS = {case["name"]: case for case in cases("papers")}
 STOCK = BlackScholes(spot=100, vol=0.3, dividend=0.02)
 YEAR = American(expiry=1, strikes=[100])
-
-
-def codes(result):
-    return [notice.code for notice in result.warnings]
 
 
 def exact(sign, strike, expiry, model, rate):

@@ -10,14 +10,10 @@ from densiq import Auto, Expansion, Hagan, MonteCarlo, Pde, Quotes, Sabr, Smile,
 from densiq.models.sabr import SabrForward
 from densiq.solvers import sabr_curve
 from densiq.solvers.sabr_mesh import forward_axis
-from tests.support import DESK_LIKE, NAMED, assert_arbitrage_free, black_time_value, smile_of
+from tests.support import DESK_LIKE, NAMED, assert_arbitrage_free, black_time_value, codes, smile_of
 
 CASES = NAMED | DESK_LIKE
 REFERENCE_ERROR = 3e-5  # of the reference vols themselves
-
-
-def codes(result):
-    return {warning.code for warning in result.warnings}
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -7,17 +7,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from densiq import Expansion, Hagan, InputError, Projection, Sabr, Smile, Tabulated, solve
-from tests.support import NAMED, assert_arbitrage_free, expectation, smile_of
+from tests.support import NAMED, assert_arbitrage_free, codes, expectation, smile_of
 
 FIFTH = Expansion(order=5)
 
 
 def improved(name="case2", **options):
     return solve(smile_of(NAMED[name], method=FIFTH, improve=Projection(**options)))
-
-
-def codes(solution):
-    return {warning.code for warning in solution.warnings}
 
 
 # The worst errors of Takahashi and Tsuzuki's Tables 2 to 4, column (d1).

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from densiq import Hagan, Projection, Quotes, Sabr, Smile, solve
-from tests.support import assert_arbitrage_free, black_time_value
+from tests.support import assert_arbitrage_free, black_time_value, codes
 
 STRIKES = np.linspace(55, 145, 19)
 
@@ -24,10 +24,6 @@ def solved(strikes, prices, improve=True, **extra):
     kinds = ["call" if strike >= 100 else "put" for strike in strikes]
     quotes = Quotes(type="price", strikes=strikes, values=prices, option_types=kinds, **extra)
     return solve(Smile(forward=100, expiry=1, shift=0, model=Sabr(beta=1), quotes=quotes, improve=improve))
-
-
-def codes(solution):
-    return {warning.code for warning in solution.warnings}
 
 
 @pytest.mark.parametrize("solver", ["auto", "dual"])

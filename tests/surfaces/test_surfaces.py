@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from densiq import Hagan, InputError, Projection, Quotes, Sabr, Smile, solve
 from densiq.surfaces import solve_surface
 from densiq.surfaces.order import at_the_money, residual
+from tests.support import codes
 
 MONEYNESS = np.exp(np.linspace(-8, 5, 5001))
 
@@ -19,10 +20,6 @@ def quoted(expiry, strikes, vols, spread=0.0):
     vols = np.array(vols)
     quotes = Quotes(type="black_vol", strikes=strikes, values=vols, bid=vols - spread, ask=vols + spread)
     return Smile(forward=1.0, expiry=expiry, model=Sabr(beta=1.0), quotes=quotes, method=Hagan())
-
-
-def codes(solution):
-    return {notice.code for notice in solution.warnings}
 
 
 def lowest_calendar_spread(solutions):

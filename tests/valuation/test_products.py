@@ -32,7 +32,7 @@ from densiq.valuation import (
     value,
 )
 from densiq.valuation.literals import generalised
-from tests.support import black_time_value
+from tests.support import black_time_value, codes
 from tests.valuation.cases import PAPERS, request
 
 STRIKES = np.array([80.0, 100.0, 125.0])
@@ -41,10 +41,6 @@ LOGNORMAL = Expansion(order=3, around="lognormal")
 
 def black_call(forward, strikes, deviation):
     return black_time_value(forward, strikes, deviation, 1) + np.maximum(forward - strikes, 0)
-
-
-def codes(result):
-    return {warning.code for warning in result.warnings}
 
 
 @given(
