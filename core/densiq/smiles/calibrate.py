@@ -62,7 +62,7 @@ def _fitted(smile: Smile, quotes: Quotes) -> tuple[SabrForward, Settled, Start, 
     shift, warnings = choose_shift(smile, floored=model.beta != 0)
     if isinstance(method, Auto | MonteCarlo):
         method = Pde(tolerance=method.tolerance) if isinstance(method, Auto) else Pde()
-    if model.alpha is not None and not model.free:
+    if not model.free:
         _as_given(smile, shift)  # checks the scale before any method meets it
     process, start, fit, notices = fit_sabr(
         model,
