@@ -69,6 +69,16 @@ def busy(reason: str) -> ProblemError:
     return ProblemError(503, f"{reason} Try again shortly.", headers={"Retry-After": "1"})
 
 
+def overdue(work: str, seconds: float) -> ProblemError:
+    advice = "Ask for fewer paths, a lower order or a quicker method."
+    return ProblemError(504, f"{work} was stopped at the limit of {seconds:g} seconds. {advice}")
+
+
+def out_of_memory() -> ProblemError:
+    detail = "The work was stopped, because the service is short of memory. Split it up, or try again later."
+    return ProblemError(503, detail, headers={"Retry-After": "5"})
+
+
 def shortened(text: str) -> str:
     return text if len(text) <= _MAX_ECHO else f"{text[:_MAX_ECHO]}..."
 

@@ -21,7 +21,7 @@ from densiq_service.samples.smiles import PRICES
 from densiq_service.server import logs
 from densiq_service.settings import METRICS_FOLDER, PREFIX, Settings, SettingsError
 
-_APP = f"{__name__}:worker"
+_APP = f"{__name__}:worker_app"
 # Longer than nginx's 60 seconds, so that the proxy closes an idle connection first and loses no request.
 _KEEP_ALIVE_SECONDS = 75
 # A worker on a crowded machine can be silent for longer than uvicorn's 5 seconds while it starts.
@@ -74,7 +74,7 @@ class _Supervisor(Multiprocess):
         super().terminate_all()
 
 
-def worker() -> FastAPI:
+def worker_app() -> FastAPI:
     """The app of a process that does nothing else.
 
     What starting up allocates lives for good, so frequent collections meanwhile only cost time, and

@@ -21,7 +21,7 @@ def running(warm=lambda: None, **settings):
         thread.start()
         try:
             with httpx.Client(base_url=url, trust_env=False, timeout=300) as client:
-                client.app = app
+                client.worker = app.state.worker
                 yield client
         finally:
             server.should_exit = True

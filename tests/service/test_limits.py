@@ -44,12 +44,12 @@ def test_large_bodies_are_limited_together_and_small_ones_still_pass(serve):
     large = TEXT.ljust(90_000)
     with serve(max_body_bytes=100_000) as client:
         held = [half_sent(client, "/v1/prices", 100_000, b" " * 99_999) for _ in range(4)]
-        until(lambda: client.app.state.body_bytes == 4 * 99_999)
+        until(lambda: client.worker.body_bytes == 4 * 99_999)
         statuses = [client.post("/v1/prices", content=body).status_code for body in (large, TEXT)]
         for connection in held:
             connection.close()
         assert statuses == [503, 200]
-        until(lambda: client.app.state.body_bytes == 0)
+        until(lambda: client.worker.body_bytes == 0)
         assert client.post("/v1/prices", content=large).status_code == 200
 
 

@@ -34,7 +34,7 @@ def release(monkeypatch):
 
 
 def idle(client):
-    queues = client.app.state.queues
+    queues = client.worker.queues
     return not any(queue.running or queue.waiting for queue in (queues.short, queues.long))
 
 
@@ -42,7 +42,7 @@ def test_long_work_queues_apart_and_leaves_room_for_small_requests(serve, releas
     with serve(long_threads=1, max_long_queue=3) as client, ThreadPoolExecutor(4) as pool:
         try:
             admitted = [pool.submit(post_long, client) for _ in range(4)]
-            until(lambda: client.get("/health").is_success and len(client.app.state.queues.long.waiting) == 3)
+            until(lambda: client.get("/health").is_success and len(client.worker.queues.long.waiting) == 3)
             refused = post_long(client)
             assert (refused.status_code, refused.headers["retry-after"]) == (503, "1")
             assert client.post("/v1/prices", json=PRICES["raw_hagan"]).status_code == 200
@@ -57,7 +57,7 @@ def test_a_full_queue_of_new_requests_is_refused(serve, monkeypatch):
     monkeypatch.setattr(densiq, "calibrate", lambda smile: released.wait(PATIENCE) and calibrate(smile))
     with serve(max_queue=1) as client, ThreadPoolExecutor(3) as pool:
         admitted = [pool.submit(post_long, client) for _ in range(3)]
-        until(lambda: client.get("/health").is_success and client.app.state.queues.short.waiting)
+        until(lambda: client.get("/health").is_success and client.worker.queues.short.waiting)
         refused = post_long(client)
         released.set()
         assert (refused.status_code, refused.headers["retry-after"]) == (503, "1")
@@ -76,7 +76,7 @@ def test_running_and_waiting_work_is_dropped_when_its_client_leaves(serve, relea
     body = json.dumps(LONG[1]).encode()
     with serve(long_threads=1) as client:
         with half_sent(client, LONG[0], len(body), body), half_sent(client, LONG[0], len(body), body):
-            until(lambda: client.get("/health").is_success and client.app.state.queues.long.waiting)
+            until(lambda: client.get("/health").is_success and client.worker.queues.long.waiting)
         until(lambda: idle(client))
         until(lambda: 'status="499"} 2.0' in client.get("/metrics").text)
 

@@ -15,9 +15,16 @@ from densiq_service.batch.schemas import BatchItem, BatchRequest
 from densiq_service.operations import OPERATIONS, encode, stored
 from densiq_service.operations.operation import checked_json
 from densiq_service.operations.replies import encode_reply
-from densiq_service.problems import ProblemError, from_input_error, from_validation_error, shortened
+from densiq_service.problems import (
+    ProblemError,
+    from_input_error,
+    from_validation_error,
+    out_of_memory,
+    overdue,
+    shortened,
+)
 from densiq_service.server.logs import log_fault
-from densiq_service.server.memory import MemoryWatch, out_of_memory
+from densiq_service.server.memory import MemoryWatch
 from densiq_service.store.markets import Store
 
 _OPERATIONS = {operation.path: operation for operation in OPERATIONS}
@@ -96,10 +103,7 @@ def answer(
     except MemoryError:
         return Answer.refusal(out_of_memory())
     except _Stopped:
-        advice = "Ask for fewer paths, a lower order or a quicker method."
-        return Answer.refusal(
-            ProblemError(504, f"The item was stopped at the limit of {seconds:g} seconds. {advice}")
-        )
+        return Answer.refusal(overdue("The item", seconds))
     except Exception as error:
         return fault(error)
 

@@ -6,7 +6,6 @@ from contextlib import aclosing, contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from starlette.datastructures import State
 from starlette.requests import Request
 from starlette.routing import BaseRoute, Route
 from starlette.types import Receive, Scope, Send
@@ -18,10 +17,9 @@ from densiq_service.batch.stream import lines
 from densiq_service.problems import busy
 from densiq_service.samples.smiles import CALIBRATIONS, PRICES
 from densiq_service.schemas.base import Problem, Schema
-from densiq_service.server.frame import read_body, run, settings_of
-from densiq_service.settings import Settings
+from densiq_service.server.frame import read_body, run
+from densiq_service.server.worker import Worker, worker_of
 from densiq_service.spec_parts import JSON, TEXT, refusals, response, schema_of
-from densiq_service.store.markets import Store
 
 # Each holds its body in memory, and more of them would only share the same cores.
 MAX_BATCHES = 8
@@ -35,8 +33,9 @@ class _Endpoint:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = Request(scope, receive)
         items = await run(request, partial(split, await read_body(request)))
-        with _place(request.app.state):
-            replying = asyncio.create_task(_reply(items, settings_of(request), request.app.state.store, send))
+        worker = worker_of(request)
+        with _place(worker):
+            replying = asyncio.create_task(_reply(items, worker, send))
             leaving = asyncio.ensure_future(receive())  # after the body, only a disconnection can come
             try:
                 await asyncio.wait([replying, leaving], return_when=asyncio.FIRST_COMPLETED)
@@ -48,23 +47,22 @@ class _Endpoint:
 
 
 @contextmanager
-def _place(state: State) -> Iterator[None]:
-    state.batches = getattr(state, "batches", 0)
-    if state.batches >= MAX_BATCHES:
+def _place(worker: Worker) -> Iterator[None]:
+    if worker.batches >= MAX_BATCHES:
         raise busy(f"{MAX_BATCHES} batches are running, which is the limit.")
-    state.batches += 1
+    worker.batches += 1
     try:
         yield
     finally:
-        state.batches -= 1
+        worker.batches -= 1
 
 
-async def _reply(items: list[Item], settings: Settings, store: Store, send: Send) -> None:
-    async with open_runner(settings, store) as runner, aclosing(lines(items, runner)) as chunks:
+async def _reply(items: list[Item], worker: Worker, send: Send) -> None:
+    async with open_runner(worker.settings, worker.store) as runner, aclosing(lines(items, runner)) as chunks:
         await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
         async for chunk in chunks:
             try:
-                async with asyncio.timeout(settings.deadline_seconds):
+                async with asyncio.timeout(worker.settings.deadline_seconds):
                     await send({"type": "http.response.body", "body": chunk, "more_body": True})
             except TimeoutError:
                 return  # a reader that has stalled loses its stream, and gives up its place

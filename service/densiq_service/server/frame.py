@@ -3,25 +3,24 @@
 import asyncio
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 from typing import TypeVar, cast
 
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
-from starlette.types import Scope
 
 from densiq.base.checkpoints import watched
 from densiq.base.compiling.cold import NotCompiledError, on_cold_kernel, refuse
 from densiq_service.operations import encode
-from densiq_service.problems import ProblemError, busy, shortened
+from densiq_service.problems import ProblemError, busy, overdue, shortened
 from densiq_service.server.memory import MemoryWatch
-from densiq_service.server.queues import Queues
-from densiq_service.settings import Settings
+from densiq_service.server.worker import worker_of
 from densiq_service.spec_parts import PROBLEM_JSON
 
 Result = TypeVar("Result")
+Endpoint = Callable[[Request], Awaitable[Response]]
 
 # How often a waiting request looks at its deadline and its client.
 _POLL_SECONDS = 0.05
@@ -36,17 +35,13 @@ _SMALL_BODY = 64 * 1024
 _HELD = "densiq.body_bytes"
 
 
-def settings_of(request: Request) -> Settings:
-    return cast(Settings, request.app.state.settings)
-
-
 def problem_response(problem: ProblemError) -> Response:
     return Response(encode(problem.body), problem.status, problem.headers, PROBLEM_JSON)
 
 
 async def read_body(request: Request) -> bytes:
     """The whole body, unpacked. One that is too large or too slow raises `ProblemError`."""
-    settings = settings_of(request)
+    settings = worker_of(request).settings
     limit = settings.max_body_bytes
     headers = dict(request.scope["headers"])
     encoding = headers.get(b"content-encoding", b"identity").decode("latin-1").strip().lower()
@@ -74,19 +69,20 @@ async def read_body(request: Request) -> bytes:
     return unpacked
 
 
-def release_body(scope: Scope) -> None:
+def release_body(request: Request) -> None:
     """Take the request's body off the worker's account."""
-    scope["app"].state.body_bytes -= scope.pop(_HELD, 0)
+    worker_of(request).body_bytes -= request.scope.pop(_HELD, 0)
 
 
 def _hold(request: Request, size: int, limit: int) -> None:
     if size > limit:
         raise _too_large(limit)
     if size > _SMALL_BODY:
-        release_body(request.scope)
-        if request.app.state.body_bytes + size > _BODIES_HELD * limit:
+        release_body(request)
+        worker = worker_of(request)
+        if worker.body_bytes + size > _BODIES_HELD * limit:
             raise busy("Too many large bodies are waiting.")
-        request.app.state.body_bytes += size
+        worker.body_bytes += size
         request.scope[_HELD] = size
 
 
@@ -121,7 +117,7 @@ async def run_briefly(request: Request, work: Callable[[], Result]) -> Result:
 
     try:
         with watched(watch):
-            return cast(Result, request.app.state.store.serve(work))
+            return worker_of(request).store.serve(work)
     except _NotBrief:
         pass
     return await run(request, work)
@@ -134,11 +130,11 @@ async def run(request: Request, work: Callable[[], Result]) -> Result:
     deadline raise `ProblemError`, and a full memory `MemoryError`. Then, or if the client leaves, it
     stops at its next checkpoint. During the warm-up it may spend half its time waiting for kernels.
     """
-    began = time.monotonic()
-    while request.app.state.is_warming:
+    worker, began = worker_of(request), time.monotonic()
+    while worker.is_warming:
         with suppress(NotCompiledError):
             return await _run_on_thread(request, on_cold_kernel(refuse)(work), began)
-        if time.monotonic() + _COMPILING_SECONDS > began + settings_of(request).deadline_seconds / 2:
+        if time.monotonic() + _COMPILING_SECONDS > began + worker.settings.deadline_seconds / 2:
             raise busy("The kernels for this request are still being compiled, as on any first start.")
         await asyncio.sleep(_COMPILING_SECONDS)
         if await request.is_disconnected():
@@ -147,18 +143,17 @@ async def run(request: Request, work: Callable[[], Result]) -> Result:
 
 
 async def _run_on_thread(request: Request, work: Callable[[], Result], began: float) -> Result:
-    queues: Queues = request.app.state.queues
-    seconds = settings_of(request).deadline_seconds
+    worker = worker_of(request)
+    queues, seconds = worker.queues, worker.settings.deadline_seconds
     deadline = began + seconds
-    job = queues.submit(partial(request.app.state.store.serve, work))
-    watch_memory = MemoryWatch(settings_of(request).max_memory_bytes)
+    job = queues.submit(partial(worker.store.serve, work))
+    watch_memory = MemoryWatch(worker.settings.max_memory_bytes)
     try:
         while not job.outcome.done():
             if time.monotonic() > deadline:
                 if not job.running:
                     raise busy(f"The request waited {seconds:g} seconds for its turn.")
-                advice = "Ask for fewer paths, a lower order or a quicker method."
-                raise ProblemError(504, f"The work was stopped at the limit of {seconds:g} seconds. {advice}")
+                raise overdue("The work", seconds)
             if job.running and job.queue is queues.long:
                 watch_memory()
             done, _ = await asyncio.wait([job.outcome], timeout=_POLL_SECONDS)

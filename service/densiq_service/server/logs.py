@@ -5,7 +5,6 @@ import logging
 import os
 import sys
 import traceback
-from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -27,16 +26,20 @@ class JsonFormatter(logging.Formatter):
 def log_request(level: int, fields: dict[str, Any]) -> None:
     """Written directly, since `logging`'s records and handlers add a tenth to a brief request."""
     if LOG.isEnabledFor(level):
-        with suppress(OSError):  # a log that cannot be written must not fail requests
+        try:
             sys.stderr.write(_line(level, "request", fields) + "\n")
+        except OSError:  # a log that cannot be written must not fail requests
+            return
 
 
 def _line(level: int, message: str, fields: dict[str, Any]) -> str:
     name = logging.getLevelName(level).lower()
     entry = {"time": datetime.now(UTC), "level": name, "pid": os.getpid(), "message": message, **fields}
-    with suppress(TypeError):  # a lone surrogate
+    try:
         if (line := orjson.dumps(entry)).isascii():
             return line.decode()
+    except TypeError:  # a lone surrogate
+        pass
     return json.dumps(entry, default=datetime.isoformat)  # slower, but it escapes everything
 
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import inspect
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -16,14 +16,15 @@ from densiq_service.operations.stored import MARKETS, USUALLY_LISTED
 from densiq_service.schemas.base import Schema
 from densiq_service.schemas.limits import MOST_LISTED
 from densiq_service.schemas.markets import DeletedMarket, MarketList, StoredMarket
-from densiq_service.server.frame import run
+from densiq_service.server.frame import Endpoint, run
+from densiq_service.server.worker import worker_of
 from densiq_service.spec_parts import JSON, refusals, response
 from densiq_service.store.markets import leases_end
 
 ONE_MARKET = MARKETS + "/{id}"
 
 
-def routes(post: Callable[[Request], Awaitable[Response]]) -> list[BaseRoute]:
+def routes(post: Endpoint) -> list[BaseRoute]:
     """One route for each path, so that a 405 names all of its methods."""
 
     async def markets(request: Request) -> Response:
@@ -43,7 +44,7 @@ async def _market(request: Request) -> Response:
     market_id = request.path_params["id"]
     if request.method != "DELETE":
         return await _reply(request, partial(stored.get_market, market_id))
-    was_stored = await run(request, partial(request.app.state.store.delete, market_id))
+    was_stored = await run(request, partial(worker_of(request).store.delete, market_id))
     await asyncio.sleep(leases_end())
     return Response(encode(stored.deletion(market_id, was_stored)), media_type=JSON)
 

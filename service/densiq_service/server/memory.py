@@ -10,7 +10,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from densiq.base.cores import usable_memory
-from densiq_service.problems import ProblemError
 from densiq_service.settings import Settings
 from densiq_service.store.cache import SOLVED
 
@@ -43,15 +42,14 @@ def bytes_in_use() -> int:
 
 
 def give_back() -> None:
-    """glibc keeps freed blocks for the thread that had them, unless it is told otherwise."""
     gc.collect()
+    trim()
+
+
+def trim() -> None:
+    """glibc keeps freed blocks for the thread that had them, unless it is told otherwise."""
     with suppress(AttributeError, OSError, TypeError):  # another C library
         ctypes.CDLL(None).malloc_trim(0)
-
-
-def out_of_memory() -> ProblemError:
-    detail = "The work was stopped, because the service is short of memory. Split it up, or try again later."
-    return ProblemError(503, detail, headers={"Retry-After": "5"})
 
 
 class MemoryWatch:

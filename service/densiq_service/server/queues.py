@@ -59,6 +59,21 @@ class Queue:
     waiting: deque[Job] = field(default_factory=deque)
 
 
+class _Slice:
+    """The processor time that a job may use in the short queue, from now."""
+
+    def __init__(self) -> None:
+        self._thread, self._used_before = threading.get_ident(), time.thread_time()
+        self._earliest_end = time.monotonic() + SLICE_SECONDS
+
+    def is_used(self) -> bool:
+        """Threads that the job started ask too. All their time is the job's."""
+        if time.monotonic() < self._earliest_end:  # which, unlike a thread's time, takes no system call
+            return False
+        used_before = self._used_before if threading.get_ident() == self._thread else 0.0
+        return time.thread_time() - used_before >= SLICE_SECONDS
+
+
 class Queues:
     def __init__(self, *, long_threads: int, max_queue: int, max_long_queue: int) -> None:
         self.short = Queue(_SHORT_THREADS, max_queue)
@@ -105,7 +120,7 @@ class Queues:
     def _attempt(self, job: Job) -> None:
         try:
             try:
-                with watched(partial(self._watch, job, threading.get_ident(), time.thread_time())):
+                with watched(partial(self._watch, job, _Slice())):
                     result = job.work()
             finally:
                 self._leave(job.queue, overran=not job.running)
@@ -122,16 +137,10 @@ class Queues:
         except Exception as error:
             job.settle(error)
 
-    def _watch(self, job: Job, thread: int, began: float) -> None:
-        """Threads that the job started come here too. All their time is the job's."""
+    def _watch(self, job: Job, time_slice: _Slice) -> None:
         if job.outcome.done() or not job.running:
             raise _Unwound
-        if job.queue is self.long:
-            return
-        used = time.thread_time()
-        if threading.get_ident() == thread:
-            used -= began
-        if used < SLICE_SECONDS:
+        if job.queue is self.long or not time_slice.is_used():
             return
         with self._lock:
             if job.queue is self.long:
