@@ -10,7 +10,7 @@ import pytest
 
 from densiq.base.errors import InputError
 from densiq_service.client import Client
-from densiq_service.files.market.reading import Upload
+from densiq_service.files.formats.opening import Upload
 from densiq_service.files.schemas import ImportOptions
 from densiq_service.files.uploads import read_uploads
 from densiq_service.operations import encode

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from densiq import InputError
-from densiq_service.files.workbooks import MAX_UNPACKED_BYTES
+from densiq_service.files.formats.workbooks import MAX_UNPACKED_BYTES
 
 SHEET = "xl/worksheets/sheet1.xml"
 CDS = [["tenor", "spread"], ["5Y", 0.01]]

@@ -6,8 +6,8 @@ from typing import Any
 
 from densiq_service.commands import inputs
 from densiq_service.commands.terminal import CommandError, note
-from densiq_service.files import dates
-from densiq_service.files.table import listed
+from densiq_service.files.spellings import dates
+from densiq_service.files.tables.table import listed
 
 Body = dict[str, Any]
 

@@ -14,9 +14,9 @@ from densiq.base import checks
 from densiq.base.errors import InputError
 from densiq_service.commands.progress import progress
 from densiq_service.commands.terminal import CommandError, note
-from densiq_service.files.market.reading import Upload
+from densiq_service.files.formats.opening import Upload
+from densiq_service.files.formats.text import decode
 from densiq_service.files.schemas import ImportOptions
-from densiq_service.files.text import decode
 from densiq_service.files.uploads import read_uploads
 from densiq_service.problems import from_validation_error
 

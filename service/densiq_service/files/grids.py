@@ -13,6 +13,8 @@ MAX_CELLS = 2_000_000
 # A workbook keeps a text once, however many cells show it.
 _MAX_CHARACTERS = 50_000_000
 _LONGEST_LABEL = 1000
+# How far down a header may lie, under titles and notes.
+SEARCHED_ROWS = 50
 
 
 class Stored(str):

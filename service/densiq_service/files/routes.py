@@ -13,7 +13,8 @@ from starlette.routing import BaseRoute, Route
 
 from densiq.base.errors import InputError
 from densiq_service import problems
-from densiq_service.files.market.reading import MAX_FILES, Upload
+from densiq_service.files.formats.opening import Upload
+from densiq_service.files.market.reading import MAX_FILES
 from densiq_service.files.schemas import ImportOptions, ImportReply
 from densiq_service.files.uploads import read_uploads
 from densiq_service.operations.operation import checked_json

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from densiq_service.files.numbers import LARGEST
+from densiq_service.files.spellings.numbers import LARGEST
 from densiq_service.schemas.base import Input, Reply, Schema
 from densiq_service.schemas.smiles import Quotes, Sabr
 

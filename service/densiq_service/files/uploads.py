@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from densiq.base.errors import InputError
-from densiq_service.files.market.reading import Upload, is_only_for_markets, read_market
+from densiq_service.files.formats.opening import Upload
+from densiq_service.files.market.reading import is_only_for_markets, read_market
 from densiq_service.files.reading import read_file
 from densiq_service.files.schemas import ImportOptions
 

@@ -1,1 +1,1 @@
-"""The tables of a dated market, and books of trades."""
+"""The tables of a dated market, and books of trades. Start at `reading`."""

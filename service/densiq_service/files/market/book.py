@@ -10,13 +10,14 @@ from typing import Any
 
 from densiq.base.checkpoints import checkpoint
 from densiq.market.calendars import CALENDARS
-from densiq_service.files import dates, headers, numbers
 from densiq_service.files.grids import Row
 from densiq_service.files.market.draft import Body
 from densiq_service.files.market.names import index_of, pair_of
 from densiq_service.files.market.quantities import MARGINS, rate_unit, unit_of
 from densiq_service.files.market.sheets import Sheet, tenor
-from densiq_service.files.numbers import UnreadableError
+from densiq_service.files.spellings import dates, numbers
+from densiq_service.files.spellings.numbers import UnreadableError
+from densiq_service.files.tables import headers
 
 
 def _meanings(**spellings: str) -> dict[str, str]:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from densiq.base.errors import InputError
-from densiq_service.files import headers
 from densiq_service.files.grids import Row
 from densiq_service.files.market import quantities
 from densiq_service.files.market.draft import Body, Draft, state
 from densiq_service.files.market.quantities import unit_of
 from densiq_service.files.market.sheets import Sheet, tenor
-from densiq_service.files.numbers import Amount, UnreadableError
+from densiq_service.files.spellings.numbers import Amount, UnreadableError
+from densiq_service.files.tables import headers
 
 _UPFRONT = "up ?fronts?|puf"
 _FACTS = {"recovery": quantities.RECOVERIES, "coupon": quantities.COUPONS, "hazard": quantities.YIELDS}

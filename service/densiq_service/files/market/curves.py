@@ -6,13 +6,14 @@ from datetime import date
 from typing import NamedTuple
 
 from densiq.base.errors import InputError
-from densiq_service.files import dates, headers
 from densiq_service.files.grids import Row
 from densiq_service.files.market.draft import Body, Draft, state
 from densiq_service.files.market.names import index_of, pair_of
 from densiq_service.files.market.quantities import CONVEXITIES, MARGINS, rate_unit, unit_of
 from densiq_service.files.market.sheets import Sheet
-from densiq_service.files.numbers import Amount, UnreadableError
+from densiq_service.files.spellings import dates
+from densiq_service.files.spellings.numbers import Amount, UnreadableError
+from densiq_service.files.tables import headers
 
 _TYPES = {
     "deposit": "deposit deposits depo dep cash mm moneymarket",

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from densiq_service.files.numbers import UnreadableError
-from densiq_service.files.table import Table
+from densiq_service.files.spellings.numbers import UnreadableError
+from densiq_service.files.tables.table import Table
 
 Body = dict[str, Any]
 

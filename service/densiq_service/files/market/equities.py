@@ -10,14 +10,14 @@ from densiq.market import Market
 from densiq.market.dates import DAYS_A_YEAR, Tenor, date_of, day_or_tenor
 from densiq.market.forwards import equity_forward
 from densiq.market.vol_formula import VolFormula
-from densiq_service.files.bodies import Completed
 from densiq_service.files.grids import Row
 from densiq_service.files.market.draft import Body, Draft, state
 from densiq_service.files.market.names import key_of
 from densiq_service.files.market.quantities import YIELDS, unit_of
 from densiq_service.files.market.sheets import Sheet
-from densiq_service.files.numbers import UnreadableError
-from densiq_service.files.table import Table
+from densiq_service.files.smiles.bodies import Completed
+from densiq_service.files.spellings.numbers import UnreadableError
+from densiq_service.files.tables.table import Table
 from densiq_service.schemas.markets import MarketRequest
 
 _TERM = re.compile(r"\d{4}-\d\d-\d\d|\d+[DWMY]")

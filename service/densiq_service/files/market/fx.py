@@ -1,13 +1,13 @@
 """FX spots, and smiles by delta."""
 
-from densiq_service.files import headers
 from densiq_service.files.grids import Row
 from densiq_service.files.market.draft import Body, Draft, state
 from densiq_service.files.market.layouts import WINGS
 from densiq_service.files.market.names import pair_of
 from densiq_service.files.market.quantities import FX_VOLS, Quantity, unit_of
 from densiq_service.files.market.sheets import Sheet
-from densiq_service.files.numbers import UnreadableError
+from densiq_service.files.spellings.numbers import UnreadableError
+from densiq_service.files.tables import headers
 
 _CONVENTIONS = {
     "delta": {"spot": "spot", "forward": "forward", "fwd": "forward"},

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
-from densiq_service.files import dates, headers
 from densiq_service.files.grids import MAX_COLUMNS
-from densiq_service.files.headers import Column
 from densiq_service.files.market.names import index_of
+from densiq_service.files.spellings import dates
+from densiq_service.files.tables import headers
+from densiq_service.files.tables.headers import Column
 
 Kind = Literal[
     "trades",

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from densiq.market.indices import INDICES
-from densiq_service.files.table import Table
+from densiq_service.files.tables.table import Table
 
 _OVERNIGHT = {name[4:].lower(): name for name, index in INDICES.items() if index.tenor is None}
 _OVERNIGHT |= {"ester": "EUR-ESTR", "tonar": "JPY-TONA"}

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from densiq.base.errors import InputError
-from densiq_service.files import headers
 from densiq_service.files.market.sheets import Sheet
-from densiq_service.files.numbers import Amount
-from densiq_service.files.units import Sizes
+from densiq_service.files.quotes.units import Sizes
+from densiq_service.files.spellings.numbers import Amount
+from densiq_service.files.tables import headers
 
 
 class Quantity(NamedTuple):

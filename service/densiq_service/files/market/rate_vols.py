@@ -6,14 +6,15 @@ from statistics import median
 from typing import NamedTuple
 
 from densiq.base.errors import InputError
-from densiq_service.files import dates, headers, numbers
 from densiq_service.files.grids import Row
-from densiq_service.files.headers import Column
 from densiq_service.files.market import quantities
 from densiq_service.files.market.draft import Body, Draft, state
 from densiq_service.files.market.quantities import unit_of
 from densiq_service.files.market.sheets import Sheet, tenor
-from densiq_service.files.numbers import Amount, UnreadableError
+from densiq_service.files.spellings import dates, numbers
+from densiq_service.files.spellings.numbers import Amount, UnreadableError
+from densiq_service.files.tables import headers
+from densiq_service.files.tables.headers import Column
 
 _KINDS = ("normal_vol", "black_vol")
 # Few Black vols are lower than this, and few normal vols of rates are higher.

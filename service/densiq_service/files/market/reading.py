@@ -6,20 +6,23 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from datetime import date, datetime
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import ValidationError
 
 from densiq.base.errors import InputError, Notice
-from densiq_service.files import reading as chains
+from densiq_service.files.formats.opening import Upload, read_grids, sides_joined
 from densiq_service.files.grids import MAX_CELLS, Grid
 from densiq_service.files.market import book, credit, curves, equities, fx, layouts, rate_vols
 from densiq_service.files.market.draft import Body, Draft
 from densiq_service.files.market.names import index_of, indices_in, key_of, pair_of, unify
 from densiq_service.files.market.sheets import Sheet, find_sheet, tidy
-from densiq_service.files.numbers import UnreadableError
+from densiq_service.files.quotes.finding import find_table
+from densiq_service.files.quotes.table import QuoteTable, check_times
 from densiq_service.files.schemas import ImportOptions
-from densiq_service.files.table import Table
+from densiq_service.files.smiles.reading import read_smiles
+from densiq_service.files.spellings.numbers import UnreadableError
+from densiq_service.files.tables.table import nothing_usable
 from densiq_service.problems import from_validation_error
 from densiq_service.schemas.markets import MarketRequest
 
@@ -28,18 +31,13 @@ _RATE_VOLS = ("swaptions", "options")
 _FOR_RATE_VOLS = ("quote_type", "vol_unit", "vol_form", "strike_type", "strike_unit", "forward_unit", "shift")
 
 
-class Upload(NamedTuple):
-    name: str
-    data: bytes
-
-
 @dataclass
 class _Source:
     """A text file or a worksheet. A chain's table is read by the reader of smiles."""
 
     name: str
     grid: Grid
-    table: Table
+    table: Sheet | QuoteTable
 
     @property
     def kind(self) -> str:
@@ -48,7 +46,7 @@ class _Source:
 
 def read_market(uploads: Sequence[Upload], options: ImportOptions) -> dict[str, Any]:
     """The reply of /v1/imports, with `market` and `trades`."""
-    chains.check_times(options)
+    check_times(options)
     sources, notices = _sources(uploads, options)
     books = [each for each in sources if each.kind == "trades"]
     quoted = [each for each in sources if each.kind != "trades" and options.content != "trades"]
@@ -67,7 +65,7 @@ def read_market(uploads: Sequence[Upload], options: ImportOptions) -> dict[str, 
         ) from None
     skipped = []
     for source in (*quoted, *books):
-        skipped += chains.skipped_rows(source.table, f"{source.name}: ")
+        skipped += source.table.skipped_rows(f"{source.name}: ")
         notices += [replace(each, detail=f"{source.name}: {each.detail}") for each in source.table.notices]
     warnings = [asdict(notice) for notice in dict.fromkeys(notices)]
     return {
@@ -96,12 +94,12 @@ def _sources(uploads: Sequence[Upload], options: ImportOptions) -> tuple[list[_S
     for upload in uploads:
         path = PurePath(upload.name[:200])
         with _named(path.name):
-            grids, doubts = chains.read_grids(upload.data, options, layouts.judge)
+            grids, doubts = read_grids(upload.data, options, layouts.judge)
             notices += [replace(each, detail=f"{path.name}: {each.detail}") for each in doubts]
             if (cells := cells + sum(len(row.cells) for grid in grids for row in grid.rows)) > MAX_CELLS:
                 raise InputError("file", f"must have at most {MAX_CELLS:,} cells, with the others")
         found = []
-        for grid in chains.sides_joined(grids):
+        for grid in sides_joined(grids):
             name, grid = grid.name or path.name, grid._replace(name=grid.name or path.stem)
             with _named(name):
                 if table := _table(grid, options):
@@ -119,7 +117,7 @@ def _sources(uploads: Sequence[Upload], options: ImportOptions) -> tuple[list[_S
     return sources, notices
 
 
-def _table(grid: Grid, options: ImportOptions) -> Table | None:
+def _table(grid: Grid, options: ImportOptions) -> Sheet | QuoteTable | None:
     sheet = find_sheet(grid, options)
     if sheet and sheet.kind == "options" and sheet.rows:
         if rate_vols.term_pair(sheet.cell(sheet.rows[0], "expiry", "tenor", "end")):
@@ -127,7 +125,7 @@ def _table(grid: Grid, options: ImportOptions) -> Table | None:
         elif not _is_caps(sheet):
             sheet = None
     if sheet is None:
-        table = chains.table_of(grid, options.model_copy(update={"content": None}))
+        table = find_table(grid, options.model_copy(update={"content": None}))
         return table if table and not table.layout.startswith("cds") else None
     if sheet.kind == "fixings" and sheet.says("discount|dfs?"):
         sheet.kind = "discounts"
@@ -183,7 +181,7 @@ def _market(sources: Sequence[_Source], options: ImportOptions) -> Body:
                     if {row.number for row in source.table.rows} <= {
                         number for number, _ in source.table.skipped
                     }:
-                        raise chains.nothing_usable(chains.skipped_rows(source.table, ""))
+                        raise nothing_usable(source.table.skipped_rows())
     for source in sources:
         if source.kind == "chain":
             with _named(source.name):
@@ -210,10 +208,10 @@ def _read_chain(source: _Source, draft: Draft, *, beside_rates: bool) -> None:
     ]
     if len(spots) == 1 and spots[0] and not table.column("spot", "underlying"):
         known["spot"] = spots[0]
-    if again := chains.table_of(source.grid, table.options.model_copy(update=known)):
-        source.table, smiles = chains.checked_smiles(source.grid, again)
+    if again := find_table(source.grid, table.options.model_copy(update=known)):
+        source.table, smiles = read_smiles(source.grid, again)
         if not smiles:
-            raise chains.nothing_usable(chains.skipped_rows(source.table, ""))
+            raise nothing_usable(source.table.skipped_rows())
         equities.add_chains(source.table, draft, smiles)
 
 
@@ -239,7 +237,7 @@ def _valuation_date(sources: Sequence[_Source], options: ImportOptions) -> date:
     )
 
 
-def _stated_days(table: Table) -> set[date]:
+def _stated_days(table: Sheet | QuoteTable) -> set[date]:
     if isinstance(table, Sheet):
         return table.stated_days()
     return {now.day for row in table.rows[:1] if (now := table.now(row))}

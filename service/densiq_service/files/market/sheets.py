@@ -3,20 +3,21 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
 from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
-from densiq_service.files import dates, headers, numbers
-from densiq_service.files.grids import Grid, Row, check_label
-from densiq_service.files.headers import Column
+from densiq_service.files.grids import SEARCHED_ROWS, Grid, Row, check_label
 from densiq_service.files.market import layouts
 from densiq_service.files.market.names import index_of, indices_in
-from densiq_service.files.numbers import Amount, UnreadableError
 from densiq_service.files.schemas import ImportOptions
-from densiq_service.files.table import Table, check_formulas, check_size, report_unknown_columns, units_row
+from densiq_service.files.spellings import dates, numbers
+from densiq_service.files.spellings.numbers import Amount, UnreadableError
+from densiq_service.files.tables import building, headers
+from densiq_service.files.tables.headers import Column
+from densiq_service.files.tables.table import Table
 
 _AS_OF = re.compile(
     r"(?:^date|\b(?:valuation|quote|pricing|curve) date|\bas ?of|\bas at|\bcob)\b[ :=,]*([^;(]+)",
@@ -164,7 +165,7 @@ def tenor(text: str) -> str:
 
 def find_sheet(grid: Grid, options: ImportOptions) -> Sheet | None:
     """None if no row looks like a header."""
-    for position, header in enumerate(grid.rows[: headers.SEARCHED_ROWS]):
+    for position, header in enumerate(grid.rows[:SEARCHED_ROWS]):
         columns = layouts.columns(header.cells)
         if kind := layouts.kind(columns):
             return _sheet(grid, position, kind, columns, options)
@@ -175,24 +176,21 @@ def _sheet(
     grid: Grid, position: int, kind: layouts.Kind, columns: list[Column], options: ImportOptions
 ) -> Sheet:
     titles, header, body = grid.rows[:position], grid.rows[position], grid.rows[position + 1 :]
-    check_size(len(body), columns)
-    if body and (units := units_row(body[0])):
-        columns, body = [replace(each, unit=units.get(each.index, each.unit)) for each in columns], body[1:]
+    building.check_size(len(body), columns)
+    columns, body = building.under_units(columns, body)
     cells = (row.cell(column.index) for row in (header, *body) for column in columns if column.role != "id")
     times = [row.cell(column.index) for column in columns if column.role in _DATED for row in body]
     times += [match[1] for row in titles if (match := _AS_OF.search(" ".join(row.cells)[:200]))]
     return Sheet(
         kind=kind,
         options=options,
-        layout="long",
         sheet=grid.name,
         titles=titles,
         header=header,
         columns=columns,
         rows=body,
-        mark=options.decimal
-        or numbers.decimal_mark(cells, default="point" if grid.separator == "," else None),
-        orders={options.date_order} if options.date_order else dates.possible_orders(times),
+        mark=building.decimal_mark(grid, cells, options),
+        orders=building.date_orders(times, options),
     )
 
 
@@ -208,8 +206,8 @@ def tidy(sheet: Sheet, *, is_text: bool) -> None:
             raise InputError("file", f"has {len(row.cells)} cells in row {row.number}, under {width} headers")
         else:
             sheet.rows.append(row)
-    check_formulas(sheet)
-    report_unknown_columns(sheet)
+    building.check_formulas(sheet)
+    building.report_unknown_columns(sheet)
 
 
 def _holds_no_data(sheet: Sheet, row: Row, *, is_last: bool) -> str | None:

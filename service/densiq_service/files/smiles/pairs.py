@@ -6,8 +6,8 @@ from typing import NamedTuple
 from densiq import implied_forward
 from densiq.base.errors import InputError
 from densiq.calibration.parity import ImpliedForward
-from densiq_service.files.numbers import LARGEST
-from densiq_service.files.smiles import Slice
+from densiq_service.files.smiles.slices import Slice
+from densiq_service.files.spellings.numbers import LARGEST
 
 _NEAREST = 5
 # Quotes are not all taken at one instant, in which the underlying moves by about this share.

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
 from densiq.base.errors import InputError, Notice
-from densiq_service.files import headers
-from densiq_service.files.grids import Grid, filled_rows
+from densiq_service.files.grids import SEARCHED_ROWS, Grid, filled_rows
 
 # UTF-32's marks come first, since one of them begins with one of UTF-16's.
 _MARKS = (
@@ -75,7 +74,7 @@ def _known_headers(text: str, separator: str, judge: Judge) -> tuple[bool, int]:
     """The right separator makes a header that is understood, with the most known columns."""
     best = (False, 0)
     try:
-        for _, cells in islice(_lines(text, separator), headers.SEARCHED_ROWS):
+        for _, cells in islice(_lines(text, separator), SEARCHED_ROWS):
             best = max(best, judge(cells))
     except InputError:
         pass  # Wrong separators make wrong quoting. If this is the right one, the full reading says so.

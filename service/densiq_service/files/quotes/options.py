@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from densiq.base.errors import InputError
-from densiq_service.files import contracts, headers, numbers, slots
-from densiq_service.files.contracts import Contract
-from densiq_service.files.expiries import Expiries
 from densiq_service.files.grids import Row
-from densiq_service.files.headers import Column
-from densiq_service.files.numbers import Amount, UnreadableError
-from densiq_service.files.slots import Slot
-from densiq_service.files.table import Table
+from densiq_service.files.quotes import slots
+from densiq_service.files.quotes.expiries import Expiries
+from densiq_service.files.quotes.slots import Slot
+from densiq_service.files.quotes.table import QuoteTable
+from densiq_service.files.spellings import contracts, numbers
+from densiq_service.files.spellings.contracts import Contract
+from densiq_service.files.spellings.numbers import Amount, UnreadableError
+from densiq_service.files.tables import headers
+from densiq_service.files.tables.headers import Column
 
 # Chicago's prices: 23'4 is in eighths, and 1'23 in sixty-fourths.
 _TICKS = re.compile(r"(\d{0,4})(?:'|(?<=\d)-)([0-7]|[0-5]\d|6[0-3])[AB]?", re.ASCII)
@@ -40,7 +42,7 @@ class Quote:
     has_band: bool
 
 
-def read_quotes(table: Table) -> tuple[str | None, list[Quote]]:
+def read_quotes(table: QuoteTable) -> tuple[str | None, list[Quote]]:
     """What the quotes measure (`vol` or None where the table does not say), and the quotes."""
     if table.layout in ("long", "symbols"):
         measure, found = slots.long_slots(table)
@@ -68,7 +70,7 @@ def _is_central(head: str) -> bool:
     return head in ("atm", "atmf") or any(not each.digits for each in numbers.readings(head).values())
 
 
-def _stated(table: Table, measure: str | None) -> str | None:
+def _stated(table: QuoteTable, measure: str | None) -> str | None:
     """Where the headers leave the kind of quote open, a column or a title may state it."""
     if measure not in (None, "vol"):
         return measure
@@ -83,7 +85,7 @@ def _stated(table: Table, measure: str | None) -> str | None:
 
 
 class _Reader:
-    def __init__(self, table: Table, found: list[Slot]) -> None:
+    def __init__(self, table: QuoteTable, found: list[Slot]) -> None:
         self._table = table
         self._expiries = Expiries(table, [slot.symbol for slot in found if slot.symbol])
         quoted = [column for slot in found for column in (*slot.edges.values(), *slot.lasts)]

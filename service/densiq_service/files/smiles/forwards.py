@@ -9,10 +9,11 @@ import numpy as np
 from densiq.base.errors import InputError
 from densiq.calibration import one_sided, parity
 from densiq.calibration.parity import ImpliedForward, ZeroRate
-from densiq_service.files import pairs
-from densiq_service.files.numbers import LARGEST
-from densiq_service.files.smiles import Reading, Slice
-from densiq_service.files.table import Table
+from densiq_service.files.smiles import pairs
+from densiq_service.files.smiles.conventions import Reading
+from densiq_service.files.smiles.slices import Slice
+from densiq_service.files.spellings.numbers import LARGEST
+from densiq_service.files.tables.table import Table
 
 # A forward is beyond belief if it is further from the spot than this much a year, after a day's move.
 _MOST_CARRY, _DAYS_MOVE = 0.25, 0.03

@@ -7,9 +7,10 @@ from statistics import median
 from densiq.base import black
 from densiq.base.errors import InputError
 from densiq.calibration.parity import ImpliedForward
-from densiq_service.files import contracts, pairs
-from densiq_service.files.smiles import Band, Slice
-from densiq_service.files.table import Table
+from densiq_service.files.smiles import pairs
+from densiq_service.files.smiles.slices import Band, Slice
+from densiq_service.files.spellings import contracts
+from densiq_service.files.tables.table import Table
 
 # Stale quotes can give a few pairs any slope. In more, one that is far from 1 is a matter of units.
 _FEW_PAIRS = 5

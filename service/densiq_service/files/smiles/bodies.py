@@ -8,10 +8,11 @@ from densiq.base.errors import InputError
 from densiq.calibration import parity
 from densiq.calibration.parity import ImpliedForward, ZeroRate
 from densiq.exercise.chains import FittedCarry
-from densiq_service.files import american, forwards, pairs, price_units
-from densiq_service.files.american import American
-from densiq_service.files.smiles import Band, Point, Reading, Slice
-from densiq_service.files.table import Table, listed
+from densiq_service.files.smiles import american, forwards, pairs, price_units
+from densiq_service.files.smiles.american import American
+from densiq_service.files.smiles.conventions import Reading
+from densiq_service.files.smiles.slices import Band, Point, Slice
+from densiq_service.files.tables.table import Table, listed
 
 
 class Completed(NamedTuple):

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from densiq_service.files import instruments, units
 from densiq_service.files.grids import Row
-from densiq_service.files.headers import Column
-from densiq_service.files.numbers import Amount, UnreadableError
-from densiq_service.files.table import Table
+from densiq_service.files.quotes import instruments, units
+from densiq_service.files.quotes.table import QuoteTable
+from densiq_service.files.spellings.numbers import Amount, UnreadableError
+from densiq_service.files.tables.headers import Column
 
 
 class _Pillar(NamedTuple):
@@ -24,7 +24,7 @@ class _Cell(NamedTuple):
     column: Column | None
 
 
-def read_cds(table: Table) -> list[dict[str, Any]]:
+def read_cds(table: QuoteTable) -> list[dict[str, Any]]:
     curves: dict[str, dict[float, _Pillar]] = {}
     names: dict[str, str] = {}
     for row in table.rows:
@@ -47,7 +47,7 @@ def read_cds(table: Table) -> list[dict[str, Any]]:
     return [_curve(table, name, curve, unit) for name, curve in curves.items()]
 
 
-def _cells(table: Table, row: Row) -> Iterator[_Cell]:
+def _cells(table: QuoteTable, row: Row) -> Iterator[_Cell]:
     if table.layout == "cds_long" and (term := table.column("tenor", "maturity", "expiry", "count")):
         yield _Cell(row.cell(term.index), table.count_unit(term), table.column("spread", "mid"))
         return
@@ -55,7 +55,7 @@ def _cells(table: Table, row: Row) -> Iterator[_Cell]:
     yield from (_Cell(column.head, None, column) for column in table.columns if column.role == role)
 
 
-def _pillar(table: Table, row: Row, column: Column | None) -> _Pillar:
+def _pillar(table: QuoteTable, row: Row, column: Column | None) -> _Pillar:
     spread, recovery = table.amount(row, column), table.amount(row, table.column("recovery"))
     if table.layout == "cds_long":
         spread = _within_band(table, row, spread)
@@ -71,7 +71,7 @@ def _pillar(table: Table, row: Row, column: Column | None) -> _Pillar:
     )
 
 
-def _within_band(table: Table, row: Row, spread: Amount | None) -> Amount | None:
+def _within_band(table: QuoteTable, row: Row, spread: Amount | None) -> Amount | None:
     """The middle of the bid and the ask, where the spread is missing or lies outside them."""
     bid, ask = (table.readable(row, table.column(edge)) for edge in ("bid", "ask"))
     if not bid or not ask or bid.unit != ask.unit or not 0 < bid.digits <= ask.digits:
@@ -86,7 +86,7 @@ def _within_band(table: Table, row: Row, spread: Amount | None) -> Amount | None
     return Amount((bid.digits + ask.digits) / 2, bid.unit)
 
 
-def _curve(table: Table, name: str, pillars: dict[float, _Pillar], unit: str) -> dict[str, Any]:
+def _curve(table: QuoteTable, name: str, pillars: dict[float, _Pillar], unit: str) -> dict[str, Any]:
     tenors = sorted(pillars)
     curve = {"name": name, "tenors": tenors, "spreads": [pillars[each].spread.value(unit) for each in tenors]}
     recoveries = [pillar.recovery for pillar in pillars.values() if pillar.recovery is not None]

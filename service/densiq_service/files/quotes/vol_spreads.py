@@ -6,10 +6,11 @@ from dataclasses import replace
 from statistics import median
 
 from densiq.base.errors import InputError
-from densiq_service.files import headers, numbers
-from densiq_service.files.numbers import Amount
-from densiq_service.files.quotes import Quote
-from densiq_service.files.table import Table
+from densiq_service.files.quotes.options import Quote
+from densiq_service.files.spellings import numbers
+from densiq_service.files.spellings.numbers import Amount
+from densiq_service.files.tables import headers
+from densiq_service.files.tables.table import Table
 
 # No smile falls to this share of its at-the-money vol at the next strike, and few spreads reach it.
 _SPREAD_BELOW = 0.4

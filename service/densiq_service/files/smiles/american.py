@@ -11,9 +11,9 @@ import numpy as np
 from densiq.calibration.parity import ImpliedForward
 from densiq.exercise import chains
 from densiq.exercise.chains import FittedCarry, PairedQuotes, RateBelief, Underlying
-from densiq_service.files import pairs
-from densiq_service.files.smiles import Band, Point, Slice
-from densiq_service.files.table import Table
+from densiq_service.files.smiles import pairs
+from densiq_service.files.smiles.slices import Band, Point, Slice
+from densiq_service.files.tables.table import Table
 
 # What is believed of the rate before the quotes speak, and once longer expiries have.
 _ANY_RATE = RateBelief(0.03, 0.05)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from densiq.base.checkpoints import checkpoint
-from densiq_service.files import dates, headers, numbers
 from densiq_service.files.grids import Row, check_label
-from densiq_service.files.headers import Column
-from densiq_service.files.table import Table
+from densiq_service.files.quotes.table import QuoteTable
+from densiq_service.files.spellings import dates, numbers
+from densiq_service.files.tables import headers
+from densiq_service.files.tables.headers import Column
 
 _TOTAL = re.compile(
     r"(?:\w+ ){0,3}(?:(?:sub-?)?totals?|summe|gesamt)(?: \w+){0,2}:?"
@@ -23,7 +24,7 @@ _NAMES = ("name", "tier", "currency", "clause")
 _KEYS = ("strike", "offset", "moneyness", "symbol", "tenor", "maturity", "expiry", "count")
 
 
-def complete(table: Table) -> None:
+def complete(table: QuoteTable) -> None:
     _spread_expiries(table)
     _spread_sides(table)
     _drop_totals(table)
@@ -33,7 +34,7 @@ def complete(table: Table) -> None:
         table.warn("labels_filled", f"Blank cells under {', '.join(filled)} were read as the one above.")
 
 
-def _spread_expiries(table: Table) -> None:
+def _spread_expiries(table: QuoteTable) -> None:
     """Without a column of expiries, a row that holds only a date gives that of the rows below it."""
     if table.layout != "long" or table.column("expiry", "maturity", "count", "tenor"):
         return
@@ -68,7 +69,7 @@ def _dated_heading(row: Row, *, may_be_bare: bool) -> str:
     return found[1] if found and dates.readings(found[1]) else ""
 
 
-def _spread_sides(table: Table) -> None:
+def _spread_sides(table: QuoteTable) -> None:
     """A row that says only `Calls` or `Puts` gives the type of the rows below it, as a new last column."""
     if table.layout != "long" or any(column.side for column in table.columns):
         return
@@ -92,7 +93,7 @@ def _heading(row: Row) -> str:
     return found[1] if found else ""
 
 
-def _drop_totals(table: Table) -> None:
+def _drop_totals(table: QuoteTable) -> None:
     kept: list[Row] = []
     for row in table.rows:
         checkpoint()
@@ -103,7 +104,7 @@ def _drop_totals(table: Table) -> None:
     table.rows = kept
 
 
-def _is_total(table: Table, row: Row, above: Sequence[Row]) -> bool:
+def _is_total(table: QuoteTable, row: Row, above: Sequence[Row]) -> bool:
     """A company may be called Total, so a name alone does not decide."""
     first = next(index for index, cell in enumerate(row.cells) if cell)
     texts = row.cells[first : first + 3]
@@ -123,7 +124,7 @@ def _is_total(table: Table, row: Row, above: Sequence[Row]) -> bool:
     return any(abs(whole - each) <= 0.005 * whole for each in (sum(parts), sum(parts) / len(parts)))
 
 
-def _name_numeric_underlying(table: Table) -> None:
+def _name_numeric_underlying(table: QuoteTable) -> None:
     """A column headed `Underlying` holds a name or a price."""
     for column in table.columns:
         if column.role == "name" and headers.words(table.header.cell(column.index)) == ["underlying"]:
@@ -133,7 +134,7 @@ def _name_numeric_underlying(table: Table) -> None:
                 table.set_columns([*others, Column(index=column.index, role="underlying")])
 
 
-def _label_columns(table: Table) -> list[Column]:
+def _label_columns(table: QuoteTable) -> list[Column]:
     roles = [*_NAMES, "date", "clock"]
     if not table.layout.startswith("cds"):
         roles += ["expiry", "count", "maturity", "tenor", "side"]
@@ -141,7 +142,7 @@ def _label_columns(table: Table) -> list[Column]:
     return [column for role in roles if (column := table.column(role))]
 
 
-def _fill_down(table: Table, column: Column) -> bool:
+def _fill_down(table: QuoteTable, column: Column) -> bool:
     """Where a column repeats its labels, a blank is a gap, and only a name is carried over it."""
     texts = [row.cell(column.index) for row in table.rows]
     blanks = texts.count("")

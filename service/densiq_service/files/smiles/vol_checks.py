@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from densiq.base import black
 from densiq.base.errors import InputError
-from densiq_service.files.bodies import Completed
-from densiq_service.files.dates import PER_YEAR
-from densiq_service.files.table import Table
+from densiq_service.files.smiles.bodies import Completed
+from densiq_service.files.spellings.dates import PER_YEAR
+from densiq_service.files.tables.table import Table
 
 _NEAREST = 5
 # A vendor's forward, rate and clock move its vols by less than the first factor. A unit gives the second.

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from statistics import median
 
-from densiq_service.files import headers, numbers
-from densiq_service.files.contracts import contract
 from densiq_service.files.grids import Row
-from densiq_service.files.headers import Column
-from densiq_service.files.table import Table
+from densiq_service.files.spellings import numbers
+from densiq_service.files.spellings.contracts import contract
+from densiq_service.files.tables import headers
+from densiq_service.files.tables.headers import Column
+from densiq_service.files.tables.table import Table
 
 EDGES = ("mid", "bid", "ask")
 SIDES = {"c": "call", "call": "call", "calls": "call", "ce": "call", "payer": "call", "cap": "call"}

@@ -8,14 +8,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 from densiq.base.errors import InputError
-from densiq_service.files import clocks, contracts, dates, numbers
-from densiq_service.files.clocks import Moment
-from densiq_service.files.contracts import Contract
-from densiq_service.files.dates import DAYS_A_YEAR, PER_YEAR
 from densiq_service.files.grids import Row, Stored
-from densiq_service.files.headers import Column
-from densiq_service.files.numbers import UnreadableError
-from densiq_service.files.table import Table
+from densiq_service.files.quotes.table import QuoteTable
+from densiq_service.files.spellings import clocks, contracts, dates, numbers
+from densiq_service.files.spellings.clocks import Moment
+from densiq_service.files.spellings.contracts import Contract
+from densiq_service.files.spellings.dates import DAYS_A_YEAR, PER_YEAR
+from densiq_service.files.spellings.numbers import UnreadableError
+from densiq_service.files.tables.headers import Column
 
 # A vol is out by half of the time's relative error. Beyond this many days, 8 hours are under 0.6% of it.
 _HOURS_MATTER = 30
@@ -34,7 +34,7 @@ class Term(NamedTuple):
 class Expiries:
     """Reads a table's expiries. `symbols` are its columns of contracts' symbols."""
 
-    def __init__(self, table: Table, symbols: Sequence[Column]) -> None:
+    def __init__(self, table: QuoteTable, symbols: Sequence[Column]) -> None:
         self._table, self._symbols = table, symbols
         self._count = table.column("count")
         self._main = table.column("expiry", "maturity", "tenor")

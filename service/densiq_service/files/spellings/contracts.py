@@ -6,8 +6,8 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
-from densiq_service.files import clocks, dates
-from densiq_service.files.numbers import Amount
+from densiq_service.files.spellings import clocks, dates
+from densiq_service.files.spellings.numbers import Amount
 
 _STRIKE = r"(?P<strike>\d{1,12}(?:[.D]\d{1,8})?)"
 _ROOT = r"(?P<root>[A-Z][A-Z0-9.]{0,5})"

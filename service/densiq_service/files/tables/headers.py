@@ -5,13 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from densiq_service.files import clocks, dates, numbers
 from densiq_service.files.grids import MAX_COLUMNS, Stored
+from densiq_service.files.spellings import clocks, dates, numbers
 
 Layout = Literal["long", "symbols", "strikes_across", "expiries_across", "cds_long", "cds_across"]
 
-# How far down a header may lie, under titles and notes.
-SEARCHED_ROWS = 50
 _LONGEST = 80
 
 # Whole headers, without spaces or units. Within a role, earlier spellings are preferred.

@@ -6,8 +6,8 @@ from contextlib import suppress
 from datetime import date, timedelta
 
 from densiq.base.errors import InputError
-from densiq_service.files.clocks import CLOCK
-from densiq_service.files.numbers import plain
+from densiq_service.files.spellings.clocks import CLOCK
+from densiq_service.files.spellings.numbers import plain
 
 DAYS_A_YEAR = 365
 PER_YEAR = {"years": 1, "months": 12, "weeks": DAYS_A_YEAR / 7, "days": DAYS_A_YEAR, "business_days": 252}

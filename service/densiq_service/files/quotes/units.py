@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from statistics import median_low
 
 from densiq.base.errors import InputError
-from densiq_service.files import headers
-from densiq_service.files.numbers import Amount
-from densiq_service.files.table import Table
+from densiq_service.files.spellings.numbers import Amount
+from densiq_service.files.tables import headers
+from densiq_service.files.tables.table import Table
 
 # For each quantity, the sizes of a typical bare number that fit one unit only.
 Sizes = dict[str, tuple[float, float]]

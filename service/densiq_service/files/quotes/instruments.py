@@ -4,10 +4,12 @@ import re
 from typing import Literal, NamedTuple
 
 from densiq.base.errors import InputError
-from densiq_service.files import headers, numbers, units
 from densiq_service.files.grids import Row
-from densiq_service.files.numbers import Amount
-from densiq_service.files.table import Table
+from densiq_service.files.quotes import units
+from densiq_service.files.quotes.table import QuoteTable
+from densiq_service.files.spellings import numbers
+from densiq_service.files.spellings.numbers import Amount
+from densiq_service.files.tables import headers
 
 Kind = Literal["flat_cap_vols", "upfront_cds"]
 
@@ -35,7 +37,7 @@ class OtherInstrument(NamedTuple):
         return InputError("file", _REFUSALS[self.kind].format(self.evidence))
 
 
-def recognise(table: Table) -> OtherInstrument | None:
+def recognise(table: QuoteTable) -> OtherInstrument | None:
     if table.layout.startswith("cds"):
         evidence = _upfront_evidence(table)
         return OtherInstrument("upfront_cds", evidence) if evidence else None
@@ -43,7 +45,7 @@ def recognise(table: Table) -> OtherInstrument | None:
     return OtherInstrument("flat_cap_vols", evidence) if evidence else None
 
 
-def is_upfront(table: Table, row: Row) -> bool:
+def is_upfront(table: QuoteTable, row: Row) -> bool:
     """Whether the row's spread, if it has one, is only the coupon that runs beside an upfront payment."""
     if _UPFRONT.search(_spelt(table.text(row, "kind", "side"))):
         return True
@@ -56,7 +58,7 @@ def is_upfront(table: Table, row: Row) -> bool:
     return is_coupon and upfront.digits != 0
 
 
-def _upfront_evidence(table: Table) -> str | None:
+def _upfront_evidence(table: QuoteTable) -> str | None:
     rows = [row for row in table.rows if len(row.cells) > 1]
     if rows and all(is_upfront(table, row) for row in rows):
         return f"row {rows[0].number} has an upfront, and no par spread"
@@ -75,7 +77,7 @@ def _upfront_evidence(table: Table) -> str | None:
     return None
 
 
-def _cap_evidence(table: Table) -> str | None:
+def _cap_evidence(table: QuoteTable) -> str | None:
     """Shares have caps and floors in their names too, so the strikes must be those of rates."""
     strikes = _strikes(table)
     highest = units.RATES["decimal"][1]
@@ -96,7 +98,7 @@ def _cap_evidence(table: Table) -> str | None:
     )
 
 
-def _is_cap_grid(table: Table) -> bool:
+def _is_cap_grid(table: QuoteTable) -> bool:
     """An option has an expiry. A grid of absolute rates by tenor alone is how caps are quoted."""
     terms = [each for each in table.columns if each.role in ("expiry", "count", "maturity", "tenor")]
     if table.layout != "strikes_across" or len(terms) != 1 or len(table.rows) < 3:
@@ -111,13 +113,13 @@ def _is_cap_grid(table: Table) -> bool:
     return not is_mirrored and not any("x" in row.cell(terms[0].index).lower() for row in table.rows)
 
 
-def _strikes(table: Table) -> list[Amount]:
+def _strikes(table: QuoteTable) -> list[Amount]:
     heads = [each.head for each in table.columns if each.role == "at_strike"]
     texts = heads or [table.text(row, "strike", "offset") for row in table.rows[:50]]
     return [each for text in texts for each in numbers.readings(text).values()]
 
 
-def _captions(table: Table) -> list[str]:
+def _captions(table: QuoteTable) -> list[str]:
     return [table.sheet, *(cell for row in table.titles for cell in row.cells), table.header.cells[0]]
 
 

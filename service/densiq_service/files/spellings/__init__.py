@@ -1,0 +1,1 @@
+"""What one cell says, in each way that people write it."""

@@ -1,0 +1,1 @@
+"""What the tables of quotes, markets and books have in common."""
