@@ -81,7 +81,7 @@ class RawLaw:
 
 
 class Calibrated(NamedTuple):
-    """`raw` is by the method that the parameters were fitted with."""
+    """`raw` is by the method that the parameters were fitted with. `warnings` include its own."""
 
     raw: RawLaw
     fit: Fit

@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
-from densiq import Expansion, Smile, calibrate
+from densiq import Expansion, MonteCarlo, Pde, Smile, calibrate
 from densiq.base import bachelier, black
 from densiq.base.errors import InputError
 from densiq.calibration.quotes import Quotes
 from densiq.sabr import series
 from densiq.sabr.hagan import Hagan
 from densiq.sabr.model import Sabr, SabrForward
-from tests.support import raw_prices
+from tests.support import codes, raw_prices
 
 TRUTH = SabrForward(-0.002, 2.0, 0.03, 0.035, 0.5, -0.3, 0.4, 0.0, 0.035)
 STRIKES = -0.002 + np.linspace(-0.012, 0.012, 9)
@@ -199,3 +199,12 @@ def test_finds_a_faint_skew_of_the_opposite_sign_to_hagans():
     process, report, _ = fit(Expansion(), vols, model=model, at=truth, kind="normal_vol", strikes=strikes)
     assert process.rho * process.nu == pytest.approx(truth.rho * truth.nu, rel=0.05)
     assert report.rms_error < 1e-3
+
+
+def test_a_calibration_by_simulation_says_that_the_pde_stood_in():
+    quotes = Quotes(type="black_vol", strikes=[80, 100, 120], values=[0.24, 0.2, 0.19])
+    asked, direct = (
+        calibrate(Smile(forward=100, expiry=1, quotes=quotes, method=each)) for each in (MonteCarlo(), Pde())
+    )
+    assert asked.model == direct.model
+    assert codes(asked) - codes(direct) == {"method_changed"}

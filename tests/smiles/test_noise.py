@@ -124,6 +124,46 @@ def test_a_slipped_decimal_point_is_found_at_an_end(factor):
     assert solution.outliers.tolist() == [FORWARD + OFFSETS[-1]]
 
 
+@pytest.mark.parametrize("tolerance", [None, 0])
+@pytest.mark.parametrize(("end", "factor"), [(0, 0.9), (0, 1.1), (-1, 0.9), (-1, 1.1)])
+def test_a_typo_in_a_wing_is_named_though_it_holds_no_arbitrage(end, factor, tolerance):
+    offsets = BP * np.array([-400, -300, -200, -100, -50, 0, 50, 100, 200, 300, 400])
+    vols = true_vols(offsets)
+    vols[end] *= factor
+    quotes = Quotes(type="normal_vol", strikes=FORWARD + offsets, values=vols, tolerance=tolerance)
+    solution = solve(Smile(forward=FORWARD, expiry=1, shift=0.1, quotes=quotes))
+    assert not len(solution.missed)
+    (suspect,) = (each for each in solution.warnings if each.code == "wing_quote_suspect")
+    assert f"at strike {FORWARD + offsets[end]:g} does" in suspect.detail
+
+
+@pytest.mark.parametrize(("half_spread", "named"), [(0.001, True), (0.01, False)])
+def test_a_wide_spread_excuses_a_stray_wing(half_spread, named):
+    strikes, vols = np.linspace(70, 130, 5), np.array([0.26, 0.255, 0.22, 0.195, 0.18])
+    quotes = Quotes(
+        type="black_vol", strikes=strikes, values=vols, bid=vols - half_spread, ask=vols + half_spread
+    )
+    assert ("wing_quote_suspect" in codes(solve(Smile(forward=100, expiry=1, quotes=quotes)))) == named
+
+
+@given(
+    count=st.integers(5, 25),
+    reach=st.floats(1, 3),
+    lean=st.floats(-0.3, 0.3),
+    vertex=st.floats(-1, 1),
+    seed=st.integers(0, 999),
+)
+def test_sound_wings_are_not_suspected(count, reach, lean, vertex, seed):
+    """Hyperbolas whose vertex lies within a deviation of the money, with 0.2% of noise."""
+    scores = reach * np.linspace(-1, 1, count)
+    vols = 0.008 * (1 + 0.2 * (lean * scores + np.hypot(scores - vertex, 2) - 2))
+    vols *= 1 + np.random.default_rng(seed).normal(0, 0.002, count)
+    quotes = Quotes(type="normal_vol", strikes=FORWARD + 0.008 * scores, values=vols)
+    assert "wing_quote_suspect" not in codes(
+        solve(Smile(forward=FORWARD, expiry=1, shift=0.1, quotes=quotes))
+    )
+
+
 def test_a_density_of_your_own_sets_outliers_aside_too():
     x = np.linspace(-0.03, 0.13, 200)
     start = Tabulated(x=x, density=np.exp(-0.5 * ((x - FORWARD) / 0.016) ** 2) / 0.04)

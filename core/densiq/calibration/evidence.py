@@ -129,7 +129,10 @@ def _surprises(regression: Regression, scales: Scales, kept: Bools) -> tuple[Flo
 
 def _suspects(scores: Floats, trusted: Bools, least: float) -> Bools:
     """The worst quote, and the plain outliers. One next to a worse one may be only its shadow."""
-    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(scores, 2), 5).max(axis=1)
+    nearby = scores.copy()
+    for gap in (1, 2):
+        np.maximum(nearby[gap:], scores[:-gap], out=nearby[gap:])
+        np.maximum(nearby[:-gap], scores[gap:], out=nearby[:-gap])
     scores = np.where((scores == nearby) & ~trusted, scores, 0.0)
     worst = scores.max()
     return np.asarray(scores >= max(least, min(worst, max(OUTLYING, worst / 2))))

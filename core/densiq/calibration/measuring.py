@@ -1,12 +1,13 @@
 """Quotes as measurements: their noise, their outliers, and the smooth law that explains the rest."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from densiq.base.arrays import Bools, Floats, Ints
-from densiq.calibration import evidence, rounding
+from densiq.base.arrays import Bools, Floats, Ints, median
+from densiq.calibration import ends, evidence, rounding
 from densiq.calibration.evidence import Regression, Scales
 from densiq.calibration.quotes import QuoteNoise, Quotes, Targets
 from densiq.calibration.terms import Terms
@@ -36,6 +37,7 @@ class Measured(NamedTuple):
 
     Their mids are the smooth law's prices, as far as the bands allow. `deviation` is the median noise of the
     quotes without a spread, as a share of the vol; None if there are none, or a tolerance was given.
+    `stray` are the outermost strikes whose quotes are fitted, though they look like typos.
     """
 
     prior: Floats
@@ -43,6 +45,7 @@ class Measured(NamedTuple):
     noise: QuoteNoise
     deviation: float | None
     amplitude: float  # of the tilt
+    stray: list[float]
 
 
 def measure(draft: Draft, quotes: Quotes, targets: Targets, terms: Terms) -> Measured:
@@ -56,16 +59,16 @@ def measure(draft: Draft, quotes: Quotes, targets: Targets, terms: Terms) -> Mea
     per_quote = terms.discount_factor * targets.scale
     if quotes.type != "price":
         per_quote = quotes.columns.values[targets.index]
+    rounded_shares = rounded / per_quote
     mids = ~exact & (targets.high - targets.low <= 2 * NARROW * targets.scale)
-
-    trusted = exact | (mids & _sound_ends(targets, terms))
+    trusted = exact | (mids & ends.sound_ends(targets, terms))
 
     prior = np.where(draft.prior > 0, draft.prior, draft.kernel)
     nodes = grid.nearest(draft.x, targets.strikes)
     inside = (nodes > 0) & (nodes < len(draft.x) - 1)
     scales, outliers = Scales(0.0, 1.0), np.zeros(len(nodes), bool)
     if inside.any():
-        fit = _SmoothFit(draft, prior, targets.only(inside), mids[inside], (rounded / per_quote)[inside])
+        fit = _SmoothFit(draft, prior, targets.only(inside), mids[inside], rounded_shares[inside])
         if held is not None:
             scales = evidence.likeliest_scales(fit.regression())[0]._replace(noise=held.level)
             fit.settle(scales)
@@ -75,17 +78,17 @@ def measure(draft: Draft, quotes: Quotes, targets: Targets, terms: Terms) -> Mea
     if not by_default:  # the smooth law is better without them, but the bands keep them
         outliers.fill(False)
 
-    deviations = np.hypot(rounded / per_quote, scales.noise) * mids * by_default
+    deviations = np.hypot(rounded_shares, scales.noise) * mids * by_default
     widening = np.exp(np.minimum(BAND * deviations * targets.scale / targets.mid, 50.0))
     low, high = targets.low / widening, targets.high * widening
     smooth = Law(draft.x, prior, draft.forward).time_value(targets.strikes)
     centres = np.where(inside, np.clip(smooth, low, high), targets.mid)
     bands = Bands(targets.strikes, centres, low, high, targets.scale, targets.weights)
-    noise = held or QuoteNoise(rounded, scales.noise, np.union1d(aside, targets.index[outliers]))
-    deviation = float(np.median(deviations[mids])) if by_default and mids.any() else None
-    return Measured(
-        prior, Bands(*(column[~outliers] for column in bands)), noise, deviation, scales.amplitude
-    )
+    noise = held or QuoteNoise(rounded, scales.noise, np.sort(np.append(aside, targets.index[outliers])))
+    deviation = median(deviations[mids]) if by_default and mids.any() else None
+    kept, normal = ~outliers, quotes.type == "normal_vol" or (quotes.type == "price" and not terms.floored)
+    stray = ends.stray_ends(targets.only(kept), terms, math.sqrt(3) * rounded_shares[kept], normal=normal)
+    return Measured(prior, bands.only(kept), noise, deviation, scales.amplitude, stray)
 
 
 def _slips(targets: Targets, quotes: Quotes) -> Ints:
@@ -111,23 +114,6 @@ def _with_exact_money(targets: Targets, forward: float, match_atm: bool) -> tupl
     price = np.average(targets.mid[exact], weights=targets.weights[exact])
     mid, low, high = (np.where(exact, price, each) for each in (targets.mid, targets.low, targets.high))
     return replace(targets, mid=mid, low=low, high=high), exact
-
-
-def _sound_ends(targets: Targets, terms: Terms) -> Bools:
-    """The outermost quotes, unless they hold arbitrage with their neighbours.
-
-    Real wings part from any model, and nothing lies beyond an end to contradict it.
-    """
-    strikes, first = np.unique(targets.strikes, return_index=True)
-    ends = np.zeros(len(targets.strikes), bool)
-    if len(strikes) < 3:
-        return ends
-    puts = targets.mid[first] + np.maximum(strikes - terms.forward, 0)
-    calls = targets.mid[first] + np.maximum(terms.forward - strikes, 0)
-    below, above = np.diff(puts[:3]) / np.diff(strikes[:3]), -np.diff(calls[-3:]) / np.diff(strikes[-3:])
-    from_floor = puts[0] / (strikes[0] - terms.floor) if strikes[0] > terms.floor else np.inf
-    ends[0], ends[-1] = from_floor < below[0] < below[1], 0 < above[1] < above[0]
-    return ends
 
 
 def _rounding(quotes: Quotes, targets: Targets, terms: Terms) -> float:

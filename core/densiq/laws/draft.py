@@ -50,7 +50,8 @@ def model_draft(
     if options.kernel is not None:
         kernel = _user_kernel(x, options.kernel, kernel)
     values, errors = prices.time_value_and_error(x)
-    errors = errors / prices.leeway
+    if prices.leeway != 1:
+        errors = errors / prices.leeway
     raw, edges = _read(x, forward, values, errors, kernel)
     return _with_tails(x, forward, raw, values, errors, kernel, options, edges)
 

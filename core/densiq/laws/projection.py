@@ -213,7 +213,7 @@ def _on_nodes(x: Floats, bands: Bands) -> tuple[Ints, Bands]:
     """The quotes that lie inside the grid, and their nodes."""
     nodes = grid.nearest(x, bands.strikes)
     inside = (nodes > 0) & (nodes < len(x) - 1)
-    return nodes[inside], Bands(*(column[inside] for column in bands))
+    return nodes[inside], bands.only(inside)
 
 
 def _reprice(

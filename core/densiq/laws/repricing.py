@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from densiq.base.arrays import Floats, Ints
+from densiq.base.arrays import Bools, Floats, Ints, median
 from densiq.base.jit import compiled
 from densiq.laws import integrals
 from densiq.laws.banded import HARD, REACH, Bounds, add_entry, solve_banded
@@ -40,6 +40,9 @@ class Bands(NamedTuple):
     high: Floats
     scale: Floats
     weights: Floats
+
+    def only(self, kept: Bools) -> "Bands":
+        return self if kept.all() else Bands(*(column[kept] for column in self))
 
 
 class Limits(NamedTuple):
@@ -112,7 +115,7 @@ def _assemble(x: Floats, prior: Floats, forward: float, units: Floats) -> tuple[
 
 def without_holes(x: Floats, prior: Floats, forward: float, nodes: Ints, mids: Floats) -> Floats:
     """Lift a prior that has next to no mass among the quotes, as a badly fitted model can."""
-    nearest = np.clip(np.arange(len(x)), nodes[0], nodes[-1])
+    nearest = np.minimum(np.maximum(np.arange(len(x)), nodes[0]), nodes[-1])
     prices = np.exp(np.interp(x[nearest], x[nodes], np.log(mids)))
     reach = np.abs(x[nearest] - forward) + 3 * mids.max()
     lift = np.maximum(LEAST_DENSITY * prices / reach**2 - prior[nearest + 1], 0)
@@ -124,7 +127,7 @@ def without_holes(x: Floats, prior: Floats, forward: float, nodes: Ints, mids: F
 def _credit(bands: Bands, smooth: Floats) -> Floats:
     """Less for quotes far from the smooth prices, so that in a conflict the outlier is the one missed."""
     apart = np.abs(np.log(np.clip(smooth, bands.low, bands.high) / smooth)) * bands.mid / bands.scale
-    return np.maximum(1 / (1 + (apart / (3 * np.median(apart) + 0.01)) ** 2), 0.05)
+    return np.maximum(1 / (1 + (apart / (3 * median(apart) + 0.01)) ** 2), 0.05)
 
 
 def _bounds(entry: Ints, *, side: float, level: Floats | float, penalty: Floats | float) -> Bounds:

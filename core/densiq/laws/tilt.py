@@ -12,8 +12,9 @@ An exponential has no zeros, so no hole can open that the quotes do not force.
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from densiq.base.arrays import Floats, Ints
+from densiq.base.arrays import Floats, Ints, median
 from densiq.base.checkpoints import checkpoint
 from densiq.base.jit import compiled
 from densiq.laws import grid, integrals
@@ -83,7 +84,7 @@ class Tilt:
             weights = aims.deviations**-2.0
             if robust:
                 squares = weights * point.misses**2
-                weights = weights / (1 + squares / (9 * max(np.median(squares), 1.0)))
+                weights = weights / (1 + squares / (9 * max(median(squares), 1.0)))
             cost = _cost(point, aims, weights, amplitude)
             # Damping shortens a step where the quotes say least: in the tails, where it bends most.
             for _ in range(_MOST_RETRIES):
@@ -183,5 +184,5 @@ def _newton_step(
     gradient = (weights * (point.misses + EDGE_STIFFNESS**2 * outside)) @ slopes + point.theta / amplitude**2
     curvature = (slopes.T * (weights * (1 + EDGE_STIFFNESS**2 * (outside != 0)))) @ slopes
     curvature.flat[:: len(curvature) + 1] += amplitude**-2 + damping + 1e-15 * curvature.trace()
-    step = np.linalg.solve(curvature, -gradient)
+    step = scipy.linalg.lapack.dgesv(curvature, -gradient)[2]  # NumPy's wrapper costs more than the solve
     return step, float(-gradient @ step)

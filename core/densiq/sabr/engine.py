@@ -78,7 +78,7 @@ def calibrate(model: Sabr, quotes: Quotes, terms: Terms, method: Method) -> Cali
     """`Auto` and `MonteCarlo` both mean the true law, whose parameters the PDE finds."""
     if not isinstance(method, _FITTED_DIRECTLY):
         method = Pde(tolerance=tolerance_of(method))
-    if not model.free:
+    if model.alpha is not None and not model.free:
         process_of(model, terms)  # checks the scale before any method meets it
     return fit_sabr(model, quotes, terms, method)
 

@@ -20,7 +20,7 @@ from densiq.methods import Expansion
 from densiq.sabr.diffusion import MOVE, scaled_numbers, scaled_sabr
 from densiq.sabr.model import SabrForward
 from densiq.sabr.pde.levels import TRY_THE_PDE
-from densiq.sabr.shape import distance_to, point_at, without_reversion
+from densiq.sabr.shape import distance_to, point_at, scales, without_reversion
 from densiq.smile_model import RawLaw
 
 # `Auto` judges the series out to this Hagan distance, a little past the range that the PDE answers for.
@@ -142,11 +142,12 @@ def _tail_error(process: SabrForward, low: float, high: float, strikes: Floats) 
         skew = process.beta * alpha * (process.forward + process.shift) ** (process.beta - 1)
     vol_of_vol = process.nu**2 / math.sqrt(1 + process.kappa * process.expiry)
     growth = TAIL_ERROR * process.expiry * (vol_of_vol + skew**2)
-    left, right = distance_to(process, low), distance_to(process, high)
+    constants = scales(process)
+    left, right = distance_to(process, constants, low), distance_to(process, constants, high)
     errors = np.zeros(len(strikes))
     for i, strike in enumerate(strikes):
-        if strike < low:
-            errors[i] = growth * abs(distance_to(process, strike) - left)
-        elif strike > high:
-            errors[i] = growth * abs(distance_to(process, strike) - right)
+        if not low <= strike <= high:
+            errors[i] = growth * abs(
+                distance_to(process, constants, strike) - (left if strike < low else right)
+            )
     return errors

@@ -113,10 +113,16 @@ def without_reversion(process: SabrForward) -> tuple[float, float]:
 
 
 @compiled
+def stretch_at(z: float, rho: float, nu: float) -> float:
+    """I, the vol at the end of the likeliest path to z, over today's."""
+    lean = nu * z + rho
+    return math.sqrt(lean * lean + (1 - rho * rho))
+
+
+@compiled
 def hagan_distance(z: float, rho: float, nu: float) -> tuple[float, float]:
     """The integral of dz / I, and I."""
-    lean = nu * z + rho
-    stretch = math.sqrt(lean * lean + (1 - rho * rho))
+    lean, stretch = nu * z + rho, stretch_at(z, rho, nu)
     if abs(nu * z) < 1e-6:
         return z * (1 - 0.5 * rho * nu * z), stretch
     ratio = (stretch + lean) / (1 + rho) if lean > 0 else (1 - rho) / (stretch - lean)
@@ -144,9 +150,9 @@ def point_at(process: SabrForward, distance: float) -> float:
 
 
 @compiled
-def distance_to(process: SabrForward, x: float) -> float:
-    """The inverse of `point_at`. NaN below the floor."""
-    deviation, nu, vol = scales(process)
+def distance_to(process: SabrForward, constants: tuple[float, float, float], x: float) -> float:
+    """The inverse of `point_at`, given the process's `scales`. NaN below the floor."""
+    deviation, nu, vol = constants
     z = (x - process.forward) / deviation
     if vol > 0:
         z = box_cox(1 - process.beta, math.log((x + process.shift) / (process.forward + process.shift))) / vol

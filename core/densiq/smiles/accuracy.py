@@ -34,7 +34,7 @@ class Accuracy:
         forward, expiry = raw.process.forward, raw.process.expiry
         points, beyond = strikes, strikes[:0]
         if raw.tail_error is not None and self.trusted is not None:
-            points, beyond = np.concatenate((strikes, self.trusted)), raw.tail_error(*self.trusted, strikes)
+            points, beyond = _with_edges(strikes, *self.trusted), raw.tail_error(*self.trusted, strikes)
         reference = raw.prices if raw.reference is None else raw.reference()
         true, errors = reference.time_value_and_error(points)
         if self.quoted:
@@ -43,9 +43,10 @@ class Accuracy:
         return _vol_errors(forward, expiry, points, true, errors, beyond, served, values, vols)
 
     def warnings(self, strikes: Floats, values: Floats, estimates: Floats) -> tuple[Notice, ...]:
-        if not values.all():
+        doubtful, any_unpriced = _doubtful(strikes, values, estimates, self.tolerance)
+        if any_unpriced:
             estimates = np.where(self._cut_off(strikes, values), np.inf, estimates)
-        doubtful = _doubtful(strikes, values, estimates, self.tolerance)
+            doubtful, _ = _doubtful(strikes, values, estimates, self.tolerance)
         if not len(doubtful):
             return ()
         detail = (
@@ -63,14 +64,22 @@ class Accuracy:
         return np.asarray((values == 0) & ((true - errors)[:-1] > self.tolerance * true[-1]))
 
 
+def _with_edges(strikes: Floats, low: float, high: float) -> Floats:
+    points = np.empty(len(strikes) + 2)
+    points[:-2], points[-2], points[-1] = strikes, low, high
+    return points
+
+
 @compiled
-def _doubtful(strikes: Floats, values: Floats, estimates: Floats, tolerance: float) -> Floats:
-    found, count = np.empty(len(strikes)), 0
+def _doubtful(strikes: Floats, values: Floats, estimates: Floats, tolerance: float) -> tuple[Floats, bool]:
+    """The strikes to warn of, and whether any has a time value of zero."""
+    found, count, any_unpriced = np.empty(len(strikes)), 0, False
     for i, strike in enumerate(strikes):
+        any_unpriced |= values[i] == 0
         if estimates[i] > tolerance or not values[i] >= 0:
             found[count] = strike
             count += 1
-    return found[:count]
+    return found[:count], any_unpriced
 
 
 @compiled

@@ -7,12 +7,17 @@ from densiq.base.errors import InputError, Notice
 from densiq.base.presenting import Chart, Presentable, Summary, Table, picked
 from densiq.calibration.quotes import Quotes
 from densiq.calibration.report import Fit
-from densiq.methods import Method
+from densiq.methods import Method, MonteCarlo
 from densiq.smile_model import Process, SmileModel
 from densiq.smiles.engines import DEFAULT_MODEL, engine_of
 from densiq.smiles.fitting import Fitter
 from densiq.smiles.shift import terms_of
 from densiq.smiles.smile import Smile
+
+_NOT_SIMULATED = Notice(
+    "method_changed",
+    "A simulation is too noisy to fit with, so 'pde' fitted the same law, and no paths were drawn.",
+)
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -54,7 +59,8 @@ def calibrate(smile: Smile) -> Calibration:
     model = DEFAULT_MODEL if smile.model is None else smile.model
     engine = engine_of(model)
     terms, warnings = terms_of(smile, floored=engine.is_floored(model))
-    raw, fit, notices = Fitter(engine, model, terms, engine.METHODS.resolve(smile.method)).parameters(
-        smile.quotes
-    )
+    fitter = Fitter(engine, model, terms, engine.METHODS.resolve(smile.method))
+    raw, fit, notices = fitter.parameters(smile.quotes)
+    if isinstance(smile.method, MonteCarlo):
+        notices += (_NOT_SIMULATED,)
     return Calibration(raw.process, raw.method, fit, warnings + notices, smile.quotes)

@@ -8,10 +8,12 @@ import numpy as np
 
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError, Notice
+from densiq.base.jit import compiled
 from densiq.base.notices import listing
 from densiq.calibration import evidence
 from densiq.calibration.measuring import Measured, measure
 from densiq.calibration.quotes import Quotes, Targets
+from densiq.calibration.report import Fit
 from densiq.calibration.terms import Terms
 from densiq.laws.draft import Draft, model_draft
 from densiq.laws.options import Projection
@@ -36,13 +38,12 @@ class Fitter(NamedTuple):
         """The calibration alone. The quotes are measured only if one may be an outlier."""
         calibrated = self._calibrated(quotes)
         count = len(quotes.columns.strikes)
-        # The model bends towards an outlier, but leaves at least a third of it in the residuals.
-        close = calibrated.fit.rms_error * math.sqrt(count) < evidence.LEAST_OUTLIER / 3
-        if close or count < evidence.FEWEST_QUOTES or quotes.tolerance is not None or quotes._noise:
+        if quotes.tolerance is not None or quotes._noise or count < evidence.FEWEST_QUOTES:
+            return calibrated
+        if _is_close(calibrated.fit):
             return calibrated
         # A method that is chosen for its speed pays only if one quote holds half of the squared residuals.
-        residuals = calibrated.fit.residuals
-        if not isinstance(self.method, Auto) and residuals @ residuals > 2 * np.abs(residuals).max() ** 2:
+        if not isinstance(self.method, Auto) and _largest_share(calibrated.fit.residuals) < 0.5:
             return calibrated
         return self._screened(quotes, calibrated, Projection(), simulate=False).calibrated
 
@@ -63,8 +64,7 @@ class Fitter(NamedTuple):
             raise InputError("quotes.match_atm", rule)
         if quotes._noise is not None:
             quotes = quotes.without(quotes._noise.outliers)
-        raw, fit, warnings = self.engine.calibrate(self.model, quotes, self.terms, self.method)
-        return Calibrated(raw, fit, warnings + raw.warnings if raw.warnings else warnings)
+        return self.engine.calibrate(self.model, quotes, self.terms, self.method)
 
     def _screened(
         self, quotes: Quotes, calibrated: Calibrated, options: Projection, simulate: bool
@@ -77,8 +77,11 @@ class Fitter(NamedTuple):
                 held = replace(quotes, _noise=fitted.measured.noise)
                 fitted = self._measured(held, self._calibrated(held), options)
         raw, fit, warnings = fitted.calibrated
-        outlying = outlying_strikes(quotes, fitted.measured)
-        calibrated = Calibrated(raw, fit, warnings + set_aside(outlying))
+        warnings += set_aside(quotes, fitted.measured)
+        # Quotes that a model explains with two to spare hold no typo, however sharply they bend.
+        if not (_is_close(fit) and len(fitted.targets.strikes) >= len(self.model.free) + 2):
+            warnings += stray(fitted.measured)
+        calibrated = Calibrated(raw, fit, warnings)
         if simulate and isinstance(self.method, MonteCarlo):
             held = replace(quotes, _noise=fitted.measured.noise)
             return self._measured(held, self.simulated(calibrated), options)
@@ -88,6 +91,20 @@ class Fitter(NamedTuple):
         targets, raw = targets_of(quotes, self.terms), calibrated.raw
         draft = model_draft(self.engine.shape_of(raw.process), raw.prices, options, targets.strikes)
         return Fitted(calibrated, draft, targets, measure(draft, quotes, targets, self.terms))
+
+
+def _is_close(fit: Fit) -> bool:
+    """A model bends towards an outlier, but leaves at least a third of it in the residuals."""
+    return fit.rms_error * math.sqrt(len(fit.residuals)) < evidence.LEAST_OUTLIER / 3
+
+
+@compiled
+def _largest_share(residuals: Floats) -> float:
+    """Of one residual in the sum of their squares."""
+    largest = total = 0.0
+    for residual in residuals:
+        largest, total = max(largest, residual * residual), total + residual * residual
+    return largest / total
 
 
 def targets_of(quotes: Quotes, terms: Terms) -> Targets:
@@ -101,11 +118,21 @@ def outlying_strikes(quotes: Quotes, measured: Measured) -> Floats:
     return np.sort(quotes.columns.strikes[measured.noise.outliers])
 
 
-def set_aside(strikes: Floats) -> tuple[Notice, ...]:
-    if not len(strikes):
+def set_aside(quotes: Quotes, measured: Measured) -> tuple[Notice, ...]:
+    if not len(measured.noise.outliers):
         return ()
     detail = (
-        f"The quotes {listing(strikes)} are out of line with the others, and were set aside. "
-        "To keep them, give quotes.tolerance."
+        f"The quotes {listing(outlying_strikes(quotes, measured))} are out of line with the others, "
+        "and were set aside. To keep them, give quotes.tolerance."
     )
     return (Notice("quotes_set_aside", detail),)
+
+
+def stray(measured: Measured) -> tuple[Notice, ...]:
+    if not measured.stray:
+        return ()
+    detail = (
+        f"The outermost vol {listing(np.array(measured.stray))} does not continue the curve of its "
+        "neighbours. It may be real, so it was fitted. If it is a typo, mend it or give it a weight of 0."
+    )
+    return (Notice("wing_quote_suspect", detail),)

@@ -99,8 +99,8 @@ class Solution(Presentable):
 
     def prices(self, strikes: ArrayLike) -> Prices:
         strikes = checks.vector("strikes", strikes)
-        source = self._start if self._projected is None else self._projected.law
-        return Prices(self._terms, strikes, source.time_value(strikes), self._accuracy, self.warnings)
+        values = self._start.time_value(strikes) if self._projected is None else self.law._time_value(strikes)
+        return Prices(self._terms, strikes, values, self._accuracy, self.warnings)
 
     def density(self) -> Density:
         draft = self._draft
@@ -127,9 +127,11 @@ class Solution(Presentable):
             gave_way=result.dropped,
         )
 
-    @cached_property
+    @property
     def _draft(self) -> Draft:
-        return self._lay_out if isinstance(self._lay_out, Draft) else self._lay_out()
+        if not isinstance(self._lay_out, Draft):
+            self._lay_out = self._lay_out()
+        return self._lay_out
 
     def _summary(self) -> Summary:
         summary = picked(self._terms, "forward", "expiry", "shift") | picked(self, "model", "method", "noise")

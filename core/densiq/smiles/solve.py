@@ -12,6 +12,7 @@ from densiq.base.errors import InputError, Notice
 from densiq.base.notices import listing
 from densiq.calibration.measuring import Measured, measure
 from densiq.calibration.quotes import Quotes, Targets
+from densiq.calibration.report import Fit
 from densiq.calibration.terms import Terms
 from densiq.laws.draft import Draft, model_draft, raw_draft, tabulated_draft
 from densiq.laws.options import Projection
@@ -21,7 +22,7 @@ from densiq.methods import Auto, Menu, tolerance_of
 from densiq.smile_model import RawLaw
 from densiq.smiles.accuracy import Accuracy
 from densiq.smiles.engines import DEFAULT_MODEL, engine_of
-from densiq.smiles.fitting import Fitter, outlying_strikes, set_aside, targets_of
+from densiq.smiles.fitting import Fitter, outlying_strikes, set_aside, stray, targets_of
 from densiq.smiles.shift import is_smooth, sufficient_shift, terms_of
 from densiq.smiles.smile import Smile
 from densiq.smiles.solution import Solution
@@ -50,40 +51,55 @@ def solve(smile: Smile) -> Solution:
     engine = engine_of(model)
     terms, warnings = terms_of(smile, floored=engine.is_floored(model))
     method = engine.METHODS.resolve(smile.method)
-    fitter, quotes, fit = Fitter(engine, model, terms, method), smile.quotes, None
-    if quotes is None:
-        if free := model.free:
-            raise InputError(f"model.{free[0]}", "must be given when there are no quotes to calibrate it to")
-        raw = engine.approximate(engine.process_of(model, terms), method)
-        notices = raw.warnings
-    elif smile.improve:
-        (raw, fit, notices), draft, targets, measured = fitter.law(quotes, _options(smile, terms))
-    else:
+    if smile.quotes is not None:
+        return _solve_quoted(smile, smile.quotes, Fitter(engine, model, terms, method), warnings)
+    if free := model.free:
+        raise InputError(f"model.{free[0]}", "must be given when there are no quotes to calibrate it to")
+    raw = engine.approximate(engine.process_of(model, terms), method)
+    if not smile.improve:
+        return _unprojected(smile, terms, raw, None, warnings + raw.warnings)
+    options = _options(smile, terms)
+    draft = model_draft(engine.shape_of(raw.process), raw.prices, options, None)
+    solution = _unprojected(smile, terms, raw, draft, warnings + raw.warnings)
+    _improve(solution, project(draft, options))
+    return solution
+
+
+def _solve_quoted(smile: Smile, quotes: Quotes, fitter: Fitter, warnings: tuple[Notice, ...]) -> Solution:
+    if not smile.improve:
         raw, fit, notices = fitter.simulated(fitter.parameters(quotes))
+        return _unprojected(smile, fitter.terms, raw, None, warnings + notices, fit)
+    options = _options(smile, fitter.terms)
+    (raw, fit, notices), draft, targets, measured = fitter.law(quotes, options)
+    solution = _unprojected(smile, fitter.terms, raw, draft, warnings + notices, fit)
+    _improve_on_quotes(solution, options, quotes, targets, measured)
+    return solution
+
+
+def _unprojected(
+    smile: Smile,
+    terms: Terms,
+    raw: RawLaw,
+    draft: Draft | None,
+    warnings: tuple[Notice, ...],
+    fit: Fit | None = None,
+) -> Solution:
+    """A model's raw prices. They have a `draft` if they are about to be projected."""
     accuracy = Accuracy(raw, tolerance_of(smile.method))
-    solution = Solution(
+    if draft is not None:
+        accuracy.trusted, accuracy.quoted = draft.trusted, smile.quotes is not None
+        if draft.trusted is None:
+            warnings += (_UNTRUSTED,)
+    return Solution(
         terms,
         raw.prices,
-        partial(_raw_draft, raw),
+        draft or partial(_raw_draft, raw),
         _accuracy=accuracy,
         process=raw.process,
         method=raw.method,
         fit=fit,
-        warnings=warnings + notices,
+        warnings=warnings,
     )
-    if not smile.improve:
-        return solution
-
-    options = _options(smile, terms)
-    if quotes is None:
-        draft = model_draft(engine.shape_of(raw.process), raw.prices, options, None)
-        _improve(solution, draft, project(draft, options))
-    else:
-        _improve_on_quotes(solution, draft, options, quotes, targets, measured)
-    accuracy.trusted, accuracy.quoted = draft.trusted, quotes is not None
-    if draft.trusted is None:
-        solution.warnings += (_UNTRUSTED,)
-    return solution
 
 
 def _raw_draft(raw: RawLaw) -> Draft:
@@ -105,11 +121,11 @@ def _solve_tabulated(smile: Smile, table: Tabulated) -> Solution:
     draft = tabulated_draft(table, terms.forward, terms.floor, options, quoted)
     solution = Solution(terms, prices, draft, warnings=warnings)
     if quotes is None or targets is None:
-        _improve(solution, draft, project(draft, options))
+        _improve(solution, project(draft, options))
     else:
         measured = measure(draft, quotes, targets, terms)
-        solution.warnings += set_aside(outlying_strikes(quotes, measured))
-        _improve_on_quotes(solution, draft, options, quotes, targets, measured)
+        solution.warnings += set_aside(quotes, measured) + stray(measured)
+        _improve_on_quotes(solution, options, quotes, targets, measured)
     return solution
 
 
@@ -121,23 +137,18 @@ def _options(smile: Smile, terms: Terms) -> Projection:
     return options
 
 
-def _improve(solution: Solution, draft: Draft, projected: Projected) -> None:
-    solution._lay_out, solution._projected = draft, projected
+def _improve(solution: Solution, projected: Projected) -> None:
+    solution._projected = projected
     solution.warnings += projected.warnings
 
 
 def _improve_on_quotes(
-    solution: Solution,
-    draft: Draft,
-    options: Projection,
-    quotes: Quotes,
-    targets: Targets,
-    measured: Measured,
+    solution: Solution, options: Projection, quotes: Quotes, targets: Targets, measured: Measured
 ) -> None:
     # A calibration has already named the quotes that it left out.
     solution.warnings += tuple(notice for notice in targets.warnings if notice not in solution.warnings)
-    projected = project_on_quotes(draft, measured.prior, options, measured.bands)
-    _improve(solution, draft, projected)
+    projected = project_on_quotes(solution._draft, measured.prior, options, measured.bands)
+    _improve(solution, projected)
     moved = measured.bands.strikes[projected.missed]
     solution._measured, solution.outliers = measured, outlying_strikes(quotes, measured)
     solution.missed = np.sort(np.concatenate([moved, solution.outliers]))

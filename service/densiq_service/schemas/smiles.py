@@ -1,8 +1,8 @@
 """A smile as a request states it."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import BeforeValidator, Field, ValidationError
 from pydantic_core import InitErrorDetails
 
 from densiq_service.schemas.base import Entry, Input, Numbers, Range, Strikes
@@ -43,23 +43,21 @@ class Svi(Input):
     sigma: float | None = Field(None, description="How widely they are rounded there; positive.")
 
 
-def _blaming_the_type(sent: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+def _with_known_type(sent: Any) -> Any:
     """A missing or unknown `type` is reported at /model/type, where pydantic would blame the whole model."""
-    try:
-        return validate(sent)
-    except ValidationError as error:
-        first = error.errors()[0]
-        if first["type"] == "union_tag_not_found":
-            fault = InitErrorDetails(type="missing", loc=("type",), input=sent)
-        elif first["type"] == "union_tag_invalid" and isinstance(sent, dict):
-            expected = {"expected": first["ctx"]["expected_tags"].replace(", ", " or ")}
-            fault = InitErrorDetails(type="literal_error", loc=("type",), input=sent["type"], ctx=expected)
-        else:
-            raise
-        raise ValidationError.from_exception_data(error.title, [fault]) from None
+    if not isinstance(sent, dict) or sent.get("type") in _MODEL_TYPES:
+        return sent
+    fault = InitErrorDetails(type="missing", loc=("type",), input=sent)
+    if "type" in sent:
+        expected = {"expected": " or ".join(map(repr, _MODEL_TYPES))}
+        fault = InitErrorDetails(type="literal_error", loc=("type",), input=sent["type"], ctx=expected)
+    raise ValidationError.from_exception_data("model", [fault])
 
 
-SmileModel = Annotated[Sabr | Svi, Field(discriminator="type"), WrapValidator(_blaming_the_type)]
+SmileModel = Annotated[Sabr | Svi, Field(discriminator="type"), BeforeValidator(_with_known_type)]
+_MODEL_TYPES = tuple(
+    get_args(schema.model_fields["type"].annotation)[0] for schema in get_args(get_args(SmileModel)[0])
+)
 
 
 class Quotes(Input):

@@ -53,7 +53,7 @@ def fit_sabr(model: Sabr, quotes: Quotes, terms: Terms, method: Expansion | Haga
         bounds_hit=NAMES[outcome.bounded],
         undetermined=NAMES[outcome.undetermined],
     )
-    return Calibrated(raw, fit, notices + report.doubts(fit, outcome.missing, RANGES))
+    return Calibrated(raw, fit, notices + report.doubts(fit, outcome.missing, RANGES) + raw.warnings)
 
 
 def _fits_normal_vols(model: Sabr, columns: Columns, terms: Terms, method: Expansion | Hagan | Pde) -> bool:
@@ -74,15 +74,16 @@ def _search(goal: Goal, method: Expansion | Hagan | Pde) -> tuple[Outcome, RawLa
     if isinstance(method, Expansion):
         return fit_series(goal, method)
     model, terms, columns, vols, normal, atm_vol = goal
-    outcome = Outcome._make(_fit_hagan(terms, columns, vols, normal, given_parameters(model), atm_vol))
+    outcome = Outcome(*_fit_hagan(terms[:], columns[:], vols, normal, given_parameters(model), atm_vol))
     return outcome, hagan.raw_law(process_at(goal, outcome.parameters), method)
 
 
 @compiled
 def _fit_hagan(
-    terms: Terms, columns: Columns, vols: Floats, normal: bool, given: Given, atm_vol: float
+    plain_terms: Any, plain_columns: Any, vols: Floats, normal: bool, given: Given, atm_vol: float
 ) -> tuple[Any, ...]:
-    """The fields of an `Outcome`. A kernel takes microseconds to hand back a named tuple."""
+    """The fields of an `Outcome`. Tuples come and go plain, since a kernel takes microseconds to name one."""
+    terms, columns = Terms(*plain_terms), Columns(*plain_columns)
     problem = pose(terms, columns, vols, normal, given, atm_vol)
     guiding = bool(np.bool_(False))  # For a plain constant, numba would compile the search again.
     point, system, cost, converged, iterations = hagan_search.search(problem, guiding)

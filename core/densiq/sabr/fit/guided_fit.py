@@ -61,7 +61,8 @@ def fit_pde(goal: Goal, method: Pde) -> tuple[Outcome, RawLaw]:
         coarse, coarse_vols = fit.solved(parameters)
         fine = copy(coarse).refine(method.tolerance, level)
         vols, level = fit.implied(fine), fine.level
-        surprise = np.nan_to_num(vols - (coarse_vols + fit.gap))
+        surprise = vols - (coarse_vols + fit.gap)
+        surprise[np.isnan(surprise)] = 0.0
         moved = float(np.linalg.norm(surprise[fit.used][:-1] * fit.problem.scales))
         settled = correction >= _MOST_REFITS or moved < max(resolution, _UNMOVED * math.sqrt(minimum.cost))
         if settled and not abs(surprise[-1]) > _ATM_RESOLUTION * goal.atm_vol:

@@ -87,7 +87,7 @@ class GuidedSearch:
 
     def _descend(self, current: Evaluation, used: Bools) -> tuple[Minimum, Evaluation]:
         misses, guide = self._misses(current, used), self._guide(current.point, used)
-        jacobian, measured_at = guide, np.full(4, math.inf)
+        jacobian, measured_at, previous = guide, np.full(4, math.inf), current
         damping, converged, iterations = least_squares.FIRST_DAMPING, False, 0
         while iterations < _MOST_ITERATIONS:
             checkpoint()
@@ -109,10 +109,10 @@ class GuidedSearch:
                     trial_guide = self._guide(point, used)
                     step, change = point - current.point, trial_misses - misses
                     jacobian = _updated(jacobian, trial_guide - guide, step, change)
-                    current, misses, guide = trial, trial_misses, trial_guide
+                    previous, current, misses, guide = current, trial, trial_misses, trial_guide
                 if fall > 0 or staleness == 0:
                     continue
-            jacobian, measured_at = self._differences(current, used), current.point
+            jacobian, measured_at = self._differences(current, previous, used), current.point
         return Minimum(current.point, system, _cost(misses), converged, iterations), current
 
     def evaluate(self, point: Floats) -> Evaluation:
@@ -153,15 +153,23 @@ class GuidedSearch:
         jacobian = jacobian_at(self._problem, point, misses)
         return np.where(used & np.isfinite(jacobian), jacobian, 0.0)
 
-    def _differences(self, current: Evaluation, used: Bools) -> Floats:
+    def _differences(self, current: Evaluation, previous: Evaluation, used: Bools) -> Floats:
+        """A short last step is a difference already: it spares a bump of the coordinate that moved most."""
         low, high = self._problem.box
-        jacobian = np.zeros((4, len(used)))
-        for k in np.flatnonzero(low < high):
-            checkpoint()
-            point = current.point.copy()
-            bump = _BUMP if point[k] + _BUMP <= high[k] else -_BUMP
-            point[k] += bump
-            jacobian[k] = (self.evaluate(point).vols - current.vols)[:-1] * self._problem.scales / bump
+        step, rise = current.point - previous.point, current.vols - previous.vols
+        longest = int(np.abs(step).argmax())
+        is_spared = _BUMP < abs(step[longest]) < _TRUSTED_MOVE and np.isfinite(rise).all()
+        slopes = np.zeros((4, len(rise)))
+        for k in range(4):
+            if low[k] < high[k] and not (is_spared and k == longest):
+                checkpoint()
+                point = current.point.copy()
+                bump = _BUMP if point[k] + _BUMP <= high[k] else -_BUMP
+                point[k] += bump
+                slopes[k] = (self.evaluate(point).vols - current.vols) / bump
+        if is_spared:
+            slopes[longest] = (rise - step @ slopes) / step[longest]
+        jacobian = slopes[:, :-1] * self._problem.scales
         return np.where(used & np.isfinite(jacobian), jacobian, 0.0)
 
 
@@ -172,4 +180,4 @@ def _cost(misses: Floats) -> float:
 def _updated(jacobian: Floats, drift: Floats, step: Floats, change: Floats) -> Floats:
     """Follow the guide's `drift`, and correct the slope at the middle of the step by Broyden's rule."""
     surprise = change - step @ (jacobian + 0.5 * drift)
-    return jacobian + drift + np.outer(step / (step @ step), surprise)
+    return jacobian + drift + (step / (step @ step))[:, None] * surprise

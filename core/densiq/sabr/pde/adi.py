@@ -49,7 +49,7 @@ def _factor(rates: Floats, across: Floats, weight: float, pivots: Floats, vol_pi
     rows, width = unsigned(pivots.shape[0]), unsigned(pivots.shape[1])
     for i in range(ONE, rows):
         down, up, arriving = rates[DOWN, i], rates[UP, i], rates[UP, i - ONE]
-        for j in range(width):
+        for j in range(ONE, width - ONE):
             speed = weight * across[VARIANCE, j]
             pivots[i, j] = 1 / (1 + speed * (up + down * (1 - speed * arriving * pivots[i - ONE, j])))
     for j in range(ONE, width):
@@ -62,12 +62,12 @@ def _solve_forward(rates: Floats, across: Floats, weight: float, pivots: Floats,
     rows, width = unsigned(v.shape[0]), unsigned(v.shape[1])
     for i in range(ONE, rows - ONE):
         arriving, before, row = weight * rates[UP, i - ONE], v[i - ONE], v[i]
-        for j in range(width):
+        for j in range(ONE, width - ONE):
             row[j] = (row[j] + arriving * across[VARIANCE, j] * before[j]) * pivots[i, j]
     for back in range(TWO, rows):
         i = rows - back
         arriving, after, row = weight * rates[DOWN, i + ONE], v[i + ONE], v[i]
-        for j in range(width):
+        for j in range(ONE, width - ONE):
             row[j] += arriving * across[VARIANCE, j] * pivots[i, j] * after[j]
 
 

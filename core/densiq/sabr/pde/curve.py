@@ -18,9 +18,20 @@ from densiq.base.arrays import Floats
 from densiq.base.jit import compiled
 from densiq.sabr.model import SabrForward
 from densiq.sabr.pde.adi import evolve
-from densiq.sabr.pde.mesh import GAP, REACH, ForwardAxis, forward_rates, locate, node, stiffness, vol_rates
+from densiq.sabr.pde.mesh import (
+    GAP,
+    REACH,
+    VALUE,
+    ForwardAxis,
+    Z,
+    forward_rates,
+    locate,
+    node,
+    stiffness,
+    vol_rates,
+)
 from densiq.sabr.pde.smooth import HEIGHT, floor_series, floor_share, remove_ripples, spline, spline_at
-from densiq.sabr.shape import hagan_distance
+from densiq.sabr.shape import stretch_at
 
 # The initial spike leaves ripples within about this distance.
 # Errors further out are too steep to filter.
@@ -93,8 +104,7 @@ def solve_level(process: SabrForward, axis: ForwardAxis, half: int, vol_half: in
     mass = call = 0.0
     for i in range(count - 1, -1, -1):
         mass += masses[i]
-        distance, z, _ = node(axis, i / half - 1)
-        stretch = hagan_distance(z, axis.rho, axis.nu)[1]
+        distance, stretch = forwards[VALUE, i], stretch_at(forwards[Z, i], axis.rho, axis.nu)
         table[ENVELOPE, i] = _envelope(axis, distance, stretch)
         table[PROFILE, i] *= (call / table[TO_HIGHEST, i] if i < count - 1 else mass) / table[ENVELOPE, i]
         table[STRETCH, i] = _envelope(axis, 0.0, stretch)
@@ -185,13 +195,15 @@ def extrapolate(axis: ForwardAxis, coarse: Floats, middle: Floats, fine: Floats)
         profile[i] += (smooth_gaps[i] - gaps[i]) * sizes[0] / (sizes[2] - sizes[0])
 
     worst, near = 0.0, count // 16
+    lowest, highest = node(axis, -1.0), node(axis, 1.0)
     for i in range(count):
         gap = 0.0
         for k in range(max(i - near, 0), min(i + near + 1, count)):  # a gap can pass through zero
             gap = max(
                 gap, abs(gaps[k]) * (1 - abs(k - i) / (near + 1)) / max(abs(profile[k] / profile[i]), 1.0)
             )
-        error[i] = CAUTION * gap + abs(profile[i]) * _truncation(axis, i / centre - 1)
+        lost = _truncation(axis, i / centre - 1, highest if i > centre else lowest)
+        error[i] = CAUTION * gap + abs(profile[i]) * lost
         if 0 < i < count - 1 and fine[TAIL_MASS, i] > TAIL:
             scale = fine[FROM_LOWEST, i] * fine[TO_HIGHEST, i] * fine[ENVELOPE, i]
             row = FROM_LOWEST if i < centre else TO_HIGHEST
@@ -219,20 +231,20 @@ def extrapolate(axis: ForwardAxis, coarse: Floats, middle: Floats, fine: Floats)
         high / centre - 1,
         below,
         above,
-        math.exp(node(axis, -1.0)[2]),
+        math.exp(lowest[2]),
         series,
     )
     return curve, worst
 
 
 @compiled
-def _truncation(axis: ForwardAxis, s: float) -> float:
+def _truncation(axis: ForwardAxis, s: float, end_node: tuple[float, float, float]) -> float:
     """The share of a price that is lost because the axes end: the weight of the mirror-image path."""
-    distance, _, log_ratio = node(axis, s)
+    distance, z, log_ratio = node(axis, s)
     share = math.exp(2 * REACH * (abs(distance) - REACH - 0.25 * (axis.nu + axis.vol))) + 1e-7
-    end, z, log_end = node(axis, 1.0 if s > 0 else -1.0)
+    end, end_z, log_end = end_node
     if s > 0 or not axis.floored:
-        stopped = math.exp(-abs(log_end - log_ratio)) if axis.vol > 0 else abs(node(axis, s)[1] / z)
+        stopped = math.exp(-abs(log_end - log_ratio)) if axis.vol > 0 else abs(z / end_z)
         share += min(stopped, math.exp(-2 * end * (end - distance)))
     return min(share, 1.0)
 
@@ -272,7 +284,7 @@ def _beyond(
     end = curve.low if s < curve.low else curve.high
     end_distance, z, log_ratio = node(axis, end)
     end_move, end_ratio = math.expm1(log_ratio) / axis.vol if axis.vol > 0 else z, math.exp(log_ratio)
-    end_stretch = hagan_distance(z, axis.rho, axis.nu)[1]
+    end_stretch = stretch_at(z, axis.rho, axis.nu)
     price = _on_curve(axis, curve, end_move, end_ratio, (end, end_distance, end_stretch))[0]
     local = (
         stretch / end_stretch * (ratio / end_ratio) ** axis.beta if axis.vol > 0 else stretch / end_stretch

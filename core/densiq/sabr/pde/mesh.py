@@ -13,7 +13,7 @@ import numpy as np
 from densiq.base.arrays import Floats
 from densiq.base.jit import compiled
 from densiq.sabr.model import SabrForward
-from densiq.sabr.shape import box_cox, hagan_distance, hagan_z, scales
+from densiq.sabr.shape import box_cox, hagan_distance, hagan_z, scales, stretch_at
 
 # The axes span this many deviations each way, where the floor does not come first. A Gaussian holds 2e-8
 # and 8e-7 beyond them, far below the finest grid's error.
@@ -36,7 +36,8 @@ WILDEST = 2.5
 STIFF_PITCH, STIFFEST = 1.1, 3.0
 
 # The rows of `forward_rates` and `vol_rates`. SLOPE and WIDTH are the factors of the mixed derivative.
-VALUE, DOWN, UP, SLOPE, WIDTH, GAP = range(6)
+# Only the forward has Hagan's Z.
+VALUE, DOWN, UP, SLOPE, WIDTH, GAP, Z = range(7)
 
 
 class ForwardAxis(NamedTuple):
@@ -119,7 +120,8 @@ def forward_rates(axis: ForwardAxis, half: int) -> Floats:
     a martingale, and the scheme stays sound where one cell spans a factor of ten.
     """
     count = 2 * half + 1
-    table, z, logs = np.zeros((6, count)), np.empty(count), np.empty(count)
+    table, logs = np.zeros((7, count)), np.empty(count)
+    z = table[Z]
     for i in range(count):
         table[VALUE, i], z[i], logs[i] = node(axis, i / half - 1)
     for i in range(count - 1):
@@ -153,7 +155,7 @@ def _vol_span(process: SabrForward, axis: ForwardAxis) -> tuple[float, float]:
     skew = spread * pull / (1 + pull)
     highest = 1.0
     for end in (-1.0, 1.0):
-        highest = max(highest, hagan_distance(node(axis, end)[1], axis.rho, axis.nu)[1])
+        highest = max(highest, stretch_at(node(axis, end)[1], axis.rho, axis.nu))
     below = spread * (VOL_REACH + 0.5 * spread) / (1 + skew)
     above = spread * (VOL_REACH + 0.5 * spread + 1.5 * skew)
     return min(below, CALMEST), min(above, math.log(highest) + WILDEST + 2 * skew)
