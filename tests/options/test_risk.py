@@ -102,11 +102,8 @@ def test_risks_match_bumps(trade, parts, smiles, point, share):
         assert vegas == pytest.approx(bumped, abs=share * np.abs(bumped).max())
 
 
-# Between two expiries, their skews are taken to be alike, so the split between their forwards is approximate.
-@pytest.mark.parametrize(
-    ("date", "share"), [("2026-05-18", 0.02), ("2027-06-18", 0.05), ("2030-03-18", 0.02)]
-)
-def test_equity_deltas_before_between_and_after_the_quoted_expiries(date, share):
+@pytest.mark.parametrize("date", ["2026-05-18", "2027-06-18", "2030-03-18"])
+def test_equity_deltas_before_between_and_after_the_quoted_expiries(date):
     rows = {"6M": [0.31, 0.25, 0.22, 0.195], "2Y": [0.27, 0.24, 0.225, 0.205]}
     vols = [
         EquitySmile(expiry=expiry, strikes=[75, 90, 100, 120], values=row) for expiry, row in rows.items()
@@ -117,10 +114,8 @@ def test_equity_deltas_before_between_and_after_the_quoted_expiries(date, share)
         share = Equity(currency="EUR", spot=spot, dividends=[Dividend(date="2026-12-01", cash=3)], vols=vols)
         return value_portfolio(market(moved=moved, equities={"ACME": share}), [put], risk=True)
 
-    result = book()
-    risk, warned = result.risk, {notice.code for notice in result.trades[0].warnings}
-    assert ("risk_approximate" in warned) == (date == "2027-06-18")
+    risk = book().risk
     assert risk.equities["ACME"] == pytest.approx(10 * (book(100.05).value - book(99.95).value), rel=0.01)
     up, down = ([book(moved=("EUR-ESTR", at, move)).value for at in range(2)] for move in (1e-4, -1e-4))
     bumped = np.subtract(up, down) / 2
-    assert risk.curves["EUR-ESTR"][:2] == pytest.approx(bumped, abs=share * np.abs(bumped).max())
+    assert risk.curves["EUR-ESTR"][:2] == pytest.approx(bumped, abs=0.002 * np.abs(bumped).max())

@@ -73,6 +73,9 @@ class Gradient:
             CurveRead(curve, np.array(days, np.int64, ndmin=1), np.array(weights, float, ndmin=1))
         )
 
+    def add_vegas(self, key: tuple[str, str], changes: Floats) -> None:
+        self.vegas[key] = self.vegas.get(key, 0.0) + changes
+
     def add(self, other: "Gradient", scale: float = 1.0) -> None:
         self.reads += [CurveRead(curve, days, scale * weights) for curve, days, weights in other.reads]
         for pair, slope in other.spots.items():
@@ -80,7 +83,7 @@ class Gradient:
         for name, slope in other.equities.items():
             self.equities[name] = self.equities.get(name, 0.0) + scale * slope
         for key, vegas in other.vegas.items():
-            self.vegas[key] = self.vegas.get(key, 0.0) + scale * vegas
+            self.add_vegas(key, scale * vegas)
 
 
 @compiled

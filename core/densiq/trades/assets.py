@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Literal
 
 from densiq.base import checks
@@ -12,18 +11,11 @@ from densiq.market.dates import DateLike, day_of
 from densiq.market.forwards import ForwardPrice, equity_forward, fx_forward
 from densiq.market.market import Market
 from densiq.market.plausible import check_amount
-from densiq.market.vols.assets import add_quoted_strike_risk, add_spot_delta_risk, equity_surface, fx_surface
-from densiq.market.vols.section import Section
+from densiq.market.vols.assets import equity_surface, fx_surface
 from densiq.market.vols.surface import VolSurface
 from densiq.trades.linear import FxForward, Money
 from densiq.trades.options import Position, distinct, exercise_value, expired, sign_of
 from densiq.trades.trade import Priced, PricedTrade
-
-_BETWEEN_EXPIRIES = Notice(
-    "risk_approximate",
-    "The option expires between two quoted smiles, whose skews are taken to be alike. Its vegas and its risk "
-    "to curves can miss a full revaluation by a tenth. Its value does not depend on this.",
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +53,6 @@ class DatedFxOption(PricedTrade):
             call=call,
             size=sign_of(self.position) * base.amount,
             risk=risk,
-            add_smile_risk=partial(add_spot_delta_risk, market, pair),
         )
         return replace(priced, warnings=self._exchange().doubts(market) + priced.warnings)
 
@@ -121,7 +112,6 @@ class EquityOption(_OnEquity):
             call=self.option_type == "call",
             size=sign_of(self.position) * self.quantity,
             risk=risk,
-            add_smile_risk=partial(add_quoted_strike_risk, market, self.equity),
         )
 
 
@@ -135,11 +125,9 @@ def _european(
     call: bool,
     size: float,
     risk: bool,
-    add_smile_risk: Callable[[Gradient, Section, float, float], None],
 ) -> Priced:
-    """`add_smile_risk` adds what spots and curves do to the smile itself, given the strike and the size."""
     size *= forward.discount
-    gradient = Gradient()
+    gradient, slope = Gradient(), 0.0
     doubts: tuple[Notice, ...] = ()
     if expiry == market.today:
         option = exercise_value(forward.price, strike, call=call)
@@ -148,13 +136,11 @@ def _european(
         section = surface.section(market.years(expiry), forward.price)
         option = section.option(strike, call=call)
         if risk:
-            surface.add_vegas(gradient, section.vegas(strike), size)
-            add_smile_risk(gradient, section, strike, size)
-            if section.sticky == "strike" and len(section.sources) > 1:
-                doubts = (_BETWEEN_EXPIRIES,)
+            surface.add_risk(gradient, section, strike, size)
+            slope, doubts = section.sliding_delta(strike), surface.doubts_of_risk(section, strike)
     value = size * option.price
     if risk:
-        gradient.add(_gradient(market, forward, value, size * option.delta))
+        gradient.add(_gradient(market, forward, value, size * (option.parity + slope)))
     details = {"vol": option.vol, "forward": forward.price}
     warnings = distinct(forward.warnings, option.warnings, doubts)
     return Priced(value, forward.currency, gradient, abs(size) * option.error, details, warnings)

@@ -6,12 +6,14 @@ from typing import Literal
 import numpy as np
 
 from densiq.base import checks
+from densiq.base.arrays import Floats
 from densiq.base.checkpoints import checkpoint
 from densiq.market.curves import Gradient
 from densiq.market.dates import DateLike
 from densiq.market.forwards import CouponRates, unpaid_coupons
 from densiq.market.market import Market
 from densiq.market.plausible import check_amount, check_rate, doubts_of_rate
+from densiq.market.vols.caplet_risk import caplet_risk
 from densiq.market.vols.caplets import cap_leg, caplet_vols, caplets_of
 from densiq.market.vols.section import OptionPrice
 from densiq.market.vols.stripping import Caplets
@@ -67,26 +69,21 @@ class CapFloor(OptionOnRates):
         caplets = caplets_of(market, self.index, coupons)
         terms = zip(caplets.forwards.tolist(), caplets.expiries.tolist(), strict=True)
         call = self.type == "cap"
-        sections, options = {}, []
-        for at, (forward, expiry) in enumerate(terms):
+        options = []
+        for forward, expiry in terms:
             checkpoint()
             if expiry:
-                sections[at] = caplet_vols(market, self.index).section(expiry, forward)
-                options.append(sections[at].option(self.strike, call=call))
+                section = caplet_vols(market, self.index).section(expiry, forward)
+                options.append(section.option(self.strike, call=call))
             else:
                 options.append(exercise_value(forward, self.strike, call=call, today=False))
-        prices, deltas, errors = np.array([(each.price, each.delta, each.error) for each in options]).T
+        prices, parities, errors = np.array([(each.price, each.parity, each.error) for each in options]).T
         weights = sign_of(self.position) * self.notional * caplets.weights
 
         gradient = Gradient()
         if risk:
+            deltas = parities + self._add_vol_risk(market, gradient, caplets, weights)
             coupons.add_gradient(gradient, weights * deltas, weights * prices)
-            vegas: dict[str, float] = {}
-            for at, section in sections.items():
-                for name, vega in section.vegas(self.strike).items():
-                    vegas[name] = vegas.get(name, 0.0) + weights[at] * vega
-            if vegas:
-                caplet_vols(market, self.index).add_vegas(gradient, vegas, self.strike)
         doubts = doubts_of_rate("strike", self.strike)
         return Priced(
             float(weights @ prices),
@@ -100,6 +97,19 @@ class CapFloor(OptionOnRates):
     def _coupons(self, market: Market) -> CouponRates | None:
         start, end = life(self.start, self.end, market.index(self.index), market.today)
         return unpaid_coupons(market, cap_leg(market, self.index), start, end)
+
+    def _add_vol_risk(self, market: Market, gradient: Gradient, caplets: Caplets, sizes: Floats) -> Floats:
+        """Returns the slope of each caplet's time value in its own forward."""
+        deltas, held = np.zeros(len(sizes)), {}
+        for at in np.flatnonzero(caplets.expiries).tolist():
+            checkpoint()
+            vols = caplet_vols(market, self.index)
+            mixture = vols.mixture(float(caplets.expiries[at]), float(caplets.forwards[at]))
+            deltas[at] = mixture.forward_slope(mixture.out_of_the_money(self.strike))
+            held[mixture] = sizes[at]
+        if held:
+            caplet_risk(market, self.index).add(gradient, held, self.strike)
+        return deltas
 
     def _flat_vol(self, market: Market, caplets: Caplets, options: list[OptionPrice]) -> float | None:
         live = [at for at, option in enumerate(options) if option.vol is not None]

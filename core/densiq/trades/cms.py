@@ -18,8 +18,8 @@ from densiq.market.forwards import forward_swap
 from densiq.market.market import Market
 from densiq.market.plausible import check_rate
 from densiq.market.vols.cube import swaption_cube
-from densiq.market.vols.section import Section
-from densiq.products.cms import Cms, Replication
+from densiq.market.vols.mixing import MixedSmiles
+from densiq.products.cms import Cms
 from densiq.trades.book import linear_book
 from densiq.trades.discounting import discounted, value_book
 from densiq.trades.legs import Leg
@@ -29,7 +29,8 @@ from densiq.trades.trade import Priced, PricedTrade, TradeValue
 
 # In deviations from the forward: the strikes that hold most of a variance.
 _ERROR_PLACES = (-2.0, 0.0, 2.0)
-_FORWARD_BUMP = 1e-4
+# A cutoff stays this far above the forward, which leaves room to bump that.
+_LEAST_CUTOFF = 1e-4
 # Rolls and a payment lag may put a payment this far past the end of a swap as long as its period.
 _ROLL_YEARS = 0.05
 # Worded alike for every coupon, so that a leg gives each once.
@@ -104,15 +105,15 @@ class CmsLeg:
         section = cube.section(fixing, swap)
         payoff = self._payoff(tenor, index.fixed_leg.period, (paid - start) / DAYS_A_YEAR, swap.rate)
 
-        def replicate(section: Section) -> Replication:
-            assert isinstance(section.law, Law)
-            return payoff.replicate(section.law)
+        def convexity(mixture: MixedSmiles) -> float:
+            return payoff.replicate(mixture.law).convexity
 
-        replication = replicate(section)
+        assert isinstance(section.law, Law)
+        replication = payoff.replicate(section.law)
         if risk:
-            moved = replicate(cube.section(fixing, swap, _FORWARD_BUMP))
-            swap.add_gradient(gradient, by_rate=(moved.value - replication.value) / _FORWARD_BUMP)
-            cube.add_vegas(gradient, fixing, swap, lambda bumped: replicate(bumped).convexity)
+            mixture = cube.mixture(fixing, swap)
+            swap.add_gradient(gradient, by_rate=1 + mixture.forward_slope(convexity))
+            cube.add_risk(gradient, mixture, convexity, 1.0)
         # A convexity is nearly in proportion to the variance.
         error = 2 * abs(replication.convexity) * max(map(section.vol_error, _ERROR_PLACES))
         tails = tuple(
@@ -124,7 +125,7 @@ class CmsLeg:
     def _payoff(self, tenor: Tenor, period: Tenor, delay: float, forward: float) -> Cms:
         if not (period.months and tenor.months) or 12 % period.months or tenor.months % period.months:
             raise InputError("cms_tenor", f"must be whole periods of {period}, got {self.tenor}")
-        if self.cutoff is not None and self.cutoff <= forward + _FORWARD_BUMP:
+        if self.cutoff is not None and self.cutoff <= forward + _LEAST_CUTOFF:
             raise InputError("cms_cutoff", f"must exceed each forward swap rate, got {self.cutoff}")
         years = tenor.months / 12
         if delay > years + _ROLL_YEARS:

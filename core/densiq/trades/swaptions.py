@@ -111,18 +111,20 @@ class DatedSwaption(OptionOnRates):
             curve = market.discount_curve(index.currency)
             annuity, slope = _par_annuity(swap, curve.discount(swap.start))
 
+        time_delta = 0.0
         if expiry == market.today:
             option = exercise_value(swap.rate, strike, call=call)
         else:
             cube = swaption_cube(market, self.index)
             option = cube.section(expiry, swap).option(strike, call=call)
             if risk:
-                cube.add_vegas(
-                    gradient, expiry, swap, lambda at: size * annuity * at.law.time_value(strike)[0]
-                )
+                mixture = cube.mixture(expiry, swap)
+                time_value = mixture.out_of_the_money(strike)
+                time_delta = mixture.forward_slope(time_value)
+                cube.add_risk(gradient, mixture, time_value, size * annuity)
         value = size * annuity * option.price
         if risk:
-            by_rate = size * (annuity * option.delta + slope * option.price)
+            by_rate = size * (annuity * (option.parity + time_delta) + slope * option.price)
             if self.settlement == "par_yield":
                 swap.add_gradient(gradient, by_rate=by_rate)
                 gradient.add_discounts(curve.name, swap.start, value)

@@ -28,8 +28,6 @@ _G10 = frozenset(("USD", "EUR", "JPY", "GBP", "CHF", "AUD", "NZD", "CAD", "NOK",
 _PREMIUM_ORDER = ("USD", "EUR", "GBP", "AUD", "NZD", "CAD", "CHF", "NOK", "SEK", "DKK", None, "JPY")
 # A one-year expiry may roll this many days past the year.
 _ROLL_DAYS = 7
-# It moves a wing's vol by some 1e-3 of itself, far above the 1e-6 to which a strangle is matched.
-_DISCOUNT_BUMP = 0.01
 
 
 def fx_surface(market: Market, pair: str, field: str = "pair") -> VolSurface:
@@ -40,32 +38,26 @@ def fx_surface(market: Market, pair: str, field: str = "pair") -> VolSurface:
 def add_spot_delta_risk(
     market: Market, pair: str, gradient: Gradient, section: Section, strike: float, size: float
 ) -> None:
-    """Add the risk of `size` options to the discount factors that place the strikes of spot deltas.
-
-    The surface is solved once more for a market, with all of those factors raised. An option's change is
-    shared between the expiries around it as their shapes are.
-    """
-    days = {_day_after(market, each.smile.smile.expiry): each.shape for each in section.sources}
-    shares = {day: share for day, share in days.items() if _is_spot_delta(market, pair, day)}
-    if not shares:
-        return
-    raised = market.solved(("raised_deltas", pair), partial(_fx_surface, market, pair, _DISCOUNT_BUMP))
-    law = raised.section(section.expiry, section.forward).law
-    change = float(law.time_value(strike)[0] - section.law.time_value(strike)[0])
-    slope = size * change / _DISCOUNT_BUMP / sum(shares.values())
-    curve, settlement = market.discount_curve(pair[:3]), market.conventions.settlement(pair)
-    for day, share in shares.items():
-        delivery, spot = settlement.spot(day), settlement.spot(market.today)
-        gradient.add_discounts(curve.name, [delivery, spot], [share * slope, -share * slope])
+    """Add the risk of `size` options to the discount factors that place the strikes of spot deltas."""
+    fx_surface(market, pair).add_anchor_risk(gradient, section, strike, size)
 
 
-def _fx_surface(market: Market, pair: str, bump: float = 0.0) -> VolSurface:
+def _fx_surface(market: Market, pair: str) -> VolSurface:
     settlement, expiries = market.conventions.settlement(pair), []
     for smile in market.fx[pair].vols:
         day = _fx_expiry(market.today, smile.day_or_tenor(), settlement)
-        pose = partial(_pose_fx, market, pair, smile, day, bump)
-        expiries.append(SurfaceExpiry(str(smile.expiry), market.years(day), pose))
-    return VolSurface("fx", pair, expiries, "adjusted_delta" if _is_adjusted(market, pair) else "delta")
+        pose = partial(_pose_fx, market, pair, smile, day)
+        anchor = partial(_fx_anchor, market, pair, day) if _is_spot_delta(market, pair, day) else None
+        expiries.append(SurfaceExpiry(str(smile.expiry), market.years(day), pose, anchor))
+    return VolSurface("fx", pair, expiries)
+
+
+def _fx_anchor(market: Market, pair: str, day: int) -> Gradient:
+    """Spot deltas are placed by the base currency's discount factor from spot to delivery."""
+    settlement, gradient = market.conventions.settlement(pair), Gradient()
+    days = [settlement.spot(day), settlement.spot(market.today)]
+    gradient.add_discounts(market.discount_curve(pair[:3]).name, days, [1.0, -1.0])
+    return gradient
 
 
 def equity_surface(market: Market, name: str, field: str = "equity") -> VolSurface:
@@ -76,8 +68,9 @@ def equity_surface(market: Market, name: str, field: str = "equity") -> VolSurfa
             if isinstance(day, Tenor):
                 day = day.after(market.today, "expiry")
             pose = partial(_pose_equity, market, name, smile, day)
-            expiries.append(SurfaceExpiry(str(smile.expiry), market.years(day), pose))
-        return VolSurface("equities", name, expiries, "strike")
+            anchor = partial(_equity_anchor, market, name, day)
+            expiries.append(SurfaceExpiry(str(smile.expiry), market.years(day), pose, anchor))
+        return VolSurface("equities", name, expiries)
 
     return built(market, "equities", name, field, build)
 
@@ -85,25 +78,19 @@ def equity_surface(market: Market, name: str, field: str = "equity") -> VolSurfa
 def add_quoted_strike_risk(
     market: Market, name: str, gradient: Gradient, section: Section, strike: float, size: float
 ) -> None:
-    """Add what a delta at a fixed vol leaves out: between the quoted expiries, vols are kept by moneyness.
-
-    The smile thus slides with the option's own forward, and back with those of the quoted expiries around it.
-    Each counts with its weight in the surface's average of quantiles, which is linear in deviation, and is
-    taken to have the section's skew.
+    """Add what a delta at a fixed vol leaves out: the smile slides with the option's own forward, and back
+    with those of the quoted expiries.
     """
-    slide = size * strike * section.skew(strike)
-    own = equity_forward(market, name, _day_after(market, section.expiry))
-    gradient.add(own.gradient, -slide / own.price)
-    deviation = section.atm_vol * math.sqrt(section.expiry)
-    both = sum(each.smile.deviation for each in section.sources)
-    for solved, _, shape in section.sources:
-        weight = shape * (deviation / solved.deviation) ** 2 * both / (both - solved.deviation + deviation)
-        quoted = equity_forward(market, name, _day_after(market, solved.smile.expiry))
-        gradient.add(quoted.gradient, slide * weight / quoted.price)
+    own = _equity_anchor(market, name, market.today + round(section.expiry * DAYS_A_YEAR))
+    gradient.add(own, -size * strike * section.skew(strike))
+    equity_surface(market, name).add_anchor_risk(gradient, section, strike, size)
 
 
-def _day_after(market: Market, years: float) -> int:
-    return market.today + round(years * DAYS_A_YEAR)
+def _equity_anchor(market: Market, name: str, day: int) -> Gradient:
+    """Quoted strikes stay, so their moneyness moves with the forward."""
+    forward, gradient = equity_forward(market, name, day), Gradient()
+    gradient.add(forward.gradient, 1 / forward.price)
+    return gradient
 
 
 def _fx_expiry(today: int, tenor: int | Tenor, settlement: FxSettlement) -> int:
@@ -123,8 +110,7 @@ def _fx_expiry(today: int, tenor: int | Tenor, settlement: FxSettlement) -> int:
     return day
 
 
-def _pose_fx(market: Market, pair: str, smile: FxSmile, day: int, bump: float) -> Smile:
-    """`bump` is added to the logarithm of a spot delta's discount factor."""
+def _pose_fx(market: Market, pair: str, smile: FxSmile, day: int, rise: float, slide: float) -> Smile:
     _check_future(market, day)
     quotes, settlement = market.fx[pair], market.conventions.settlement(pair)
     forward = fx_forward(market, pair, settlement.spot(day), "forward")
@@ -132,15 +118,15 @@ def _pose_fx(market: Market, pair: str, smile: FxSmile, day: int, bump: float) -
     if _is_spot_delta(market, pair, day):
         curve = market.discount_curve(pair[:3])
         discount = (
-            math.exp(bump) * curve.discount(forward.day) / curve.discount(settlement.spot(market.today))
+            math.exp(slide) * curve.discount(forward.day) / curve.discount(settlement.spot(market.today))
         )
     convention = DeltaConvention(
         forward=forward.price, expiry=market.years(day), discount=discount, premium_adjusted=adjusted
     )
-    wings = _wings(smile)
+    atm, wings = smile.atm + rise, _wings(smile)
     if wings and quotes.butterfly == "broker":
-        wings = smile_wings(convention, smile.atm, wings)
-    return smile_by_delta(convention, smile.atm, wings, quotes.tolerance)
+        wings = smile_wings(convention, atm, wings)
+    return smile_by_delta(convention, atm, wings, quotes.tolerance)
 
 
 def _is_spot_delta(market: Market, pair: str, expiry: int) -> bool:
@@ -169,7 +155,7 @@ def _wings(smile: FxSmile) -> list[Wing]:
     return wings
 
 
-def _pose_equity(market: Market, name: str, smile: EquitySmile, day: int) -> Smile:
+def _pose_equity(market: Market, name: str, smile: EquitySmile, day: int, rise: float, slide: float) -> Smile:
     _check_future(market, day)
     strikes, vols = checks.vector("strikes", smile.strikes), checks.vector("values", smile.values)
     checks.same_length("values", vols, "strikes", strikes)
@@ -178,10 +164,10 @@ def _pose_equity(market: Market, name: str, smile: EquitySmile, day: int) -> Smi
         BLACK.check_vol(f"values.{position}", vol)
     return smile_from_vols(
         BLACK,
-        forward=equity_forward(market, name, day, "forward").price,
+        forward=equity_forward(market, name, day, "forward").price * math.exp(slide),
         expiry=market.years(day),
         strikes=strikes,
-        vols=vols,
+        vols=vols + rise,
         tolerance=market.equities[name].tolerance,
         model=Svi() if len(np.unique(strikes)) >= len(PARAMETERS) else Sabr(beta=1.0),
     )

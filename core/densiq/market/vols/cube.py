@@ -1,7 +1,6 @@
 """An index's swaption smiles, and the law of its swap rate at any expiry and tenor."""
 
-from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -14,9 +13,10 @@ from densiq.market.market import Market
 from densiq.market.plausible import check_rate
 from densiq.market.vol_formula import VolFormula
 from densiq.market.vol_quotes import SwaptionSmile
-from densiq.market.vols.access import add_vegas, built
+from densiq.market.vols.access import built
+from densiq.market.vols.bumps import STEP, SmileBump
 from densiq.market.vols.lattice import CubeLattice
-from densiq.market.vols.mixing import Weights, mixed_section
+from densiq.market.vols.mixing import MixedSmiles, Valuer
 from densiq.market.vols.nodes import SmileNode, SolvedSmile, smile_from_vols
 from densiq.market.vols.section import Section
 from densiq.smiles.smile import Smile
@@ -46,6 +46,7 @@ class SwaptionCube:
         self.names: list[str] = []
         self._given: dict[Point, list[SwaptionSmile]] = {}
         self._nodes: dict[Point, SmileNode] = {}
+        self._swaps: dict[str, ForwardSwap] = {}  # of the smiles that have been posed, by name
         for smile in self._quotes.smiles:
             self._add(smile)
         if atm := self._quotes.atm:
@@ -65,14 +66,15 @@ class SwaptionCube:
         self._levels = CubeLattice(live)
         self._shapes = CubeLattice(shaped) if 0 < len(shaped) < len(live) else None
         self.section = lru_cache(KEPT_SWAPS)(self._section)
+        self._rise, self._slide = cache(_rise), cache(_slide)
 
     def outcomes(self) -> dict[str, SolvedSmile | InputError]:
         """Each quoted smile by its name, or the error that refused it."""
         return {node.name: node.outcome for node in self._nodes.values()}
 
-    def _section(self, expiry: int, swap: ForwardSwap, move: float = 0.0) -> Section:
-        """The law of the swap's rate, plus `move`, on the day `expiry` and under its annuity's measure."""
-        levels, shapes, inside = self._weights(expiry, swap)
+    def _section(self, expiry: int, swap: ForwardSwap) -> Section:
+        """The law of the swap's rate on the day `expiry`, under its annuity's measure."""
+        mixture, inside = self._mixture(expiry, swap)
         warnings: tuple[Notice, ...] = ()
         if not inside:
             detail = f"{self._name} has no quotes around an expiry or tenor, so the nearest vols are kept."
@@ -80,44 +82,35 @@ class SwaptionCube:
         if swap.start - expiry > _LONGEST_NOTICE:
             detail = f"A swap starts long after its exercise. {self._name} quotes only those that start then."
             warnings += (Notice("vol_extrapolated", detail),)
-        return self._mixed(expiry, swap.rate + move, levels, shapes, warnings)
+        return mixture.section(self._name, warnings)
 
-    def add_vegas(
-        self, gradient: Gradient, expiry: int, swap: ForwardSwap, value: Callable[[Section], float]
-    ) -> None:
-        """Of any `value` of the section, by central bumps of the smiles. Each bump is solved once."""
-        levels, shapes, _ = self._weights(expiry, swap)
+    def mixture(self, expiry: int, swap: ForwardSwap) -> MixedSmiles:
+        return self._mixture(expiry, swap)[0]
+
+    def add_risk(self, gradient: Gradient, mixture: MixedSmiles, value: Valuer, size: float) -> None:
+        """Add that of `size` times a `value` to the quoted smiles, with the mixture's own forward held."""
         vegas = {}
-        for node in levels | shapes:
-            down, up, gap = node.bumped
-            low, high = (
-                value(self._mixed(expiry, swap.rate, _swapped(levels, node, by), _swapped(shapes, node, by)))
-                for by in (down, up)
-            )
-            vegas[node.name] = (high - low) / gap
-        add_vegas(gradient, ("swaptions", self._index), self.names, vegas, self.formula.point)
+        for smile in mixture.levels | mixture.shapes:
+            vegas[smile.name] = mixture.slope(value, self._rise(smile))
+            # Black vols by offset give a law whose shape depends on the forward.
+            if smile.has_shape and not self.formula.normal:
+                by_rate = size * mixture.slope(value, self._slide(smile))
+                self._swaps[smile.name].add_gradient(gradient, by_rate=by_rate)
+        in_order = np.array([vegas.get(name, 0.0) for name in self.names])
+        gradient.add_vegas(("swaptions", self._index), size * self.formula.point * in_order)
 
-    def _weights(self, expiry: int, swap: ForwardSwap) -> tuple[Weights, Weights, bool]:
-        """Those of the level and of the shape, and whether the point lies among the quotes."""
+    def _mixture(self, expiry: int, swap: ForwardSwap) -> tuple[MixedSmiles, bool]:
+        """And whether the point lies among the quotes."""
         months = (swap.end - swap.start) / _DAYS_A_MONTH
         if abs(months - round(months)) < _WHOLE_MONTH:
             months = round(months)
         levels, inside = self._levels.weights(expiry, months)
-        return levels, levels if self._shapes is None else self._shapes.weights(expiry, months)[0], inside
-
-    def _mixed(
-        self, expiry: int, forward: float, levels: Weights, shapes: Weights, warnings: tuple[Notice, ...] = ()
-    ) -> Section:
-        return mixed_section(
-            self._name,
-            self.formula,
-            forward=forward,
-            expiry=self._market.years(expiry),
-            sticky="offset",
-            levels=levels,
-            shapes=shapes,
-            warnings=warnings,
+        shapes = levels if self._shapes is None else self._shapes.weights(expiry, months)[0]
+        years = self._market.years(expiry)
+        mixture = MixedSmiles(
+            formula=self.formula, forward=swap.rate, expiry=years, levels=levels, shapes=shapes
         )
+        return mixture, inside
 
     def _add(self, smile: SwaptionSmile) -> None:
         expiry, tenor = self._expiry_day(smile.expiry), tenor_of("tenor", smile.tenor)
@@ -150,16 +143,21 @@ class SwaptionCube:
         if not vols:
             raise InputError("values", "must hold at least one vol, got none")
         start = market.index(self._index).spot(expiry)
-        forward = ForwardSwap(market, self._index, start=start, end=tenor.after(start), exercise=expiry).rate
+        swap = ForwardSwap(market, self._index, start=start, end=tenor.after(start), exercise=expiry)
+        self._swaps[self._nodes[point].name] = swap
         return smile_from_vols(
             self.formula,
-            forward=forward,
+            forward=swap.rate,
             expiry=market.years(expiry),
-            strikes=forward + np.array(list(vols)),
+            strikes=swap.rate + np.array(list(vols)),
             vols=np.array(list(vols.values())),
             tolerance=self._quotes.tolerance,
         )
 
 
-def _swapped(weights: Weights, old: SmileNode, new: SmileNode) -> Weights:
-    return {new if node is old else node: weight for node, weight in weights.items()}
+def _rise(smile: SolvedSmile) -> SmileBump:
+    return SmileBump(smile, STEP * smile.lowest_vol, vols=1.0)
+
+
+def _slide(smile: SolvedSmile) -> SmileBump:
+    return SmileBump(smile, STEP * smile.atm_price, forward=1.0, strikes=1.0)

@@ -25,5 +25,5 @@ class CubeLattice:
         for row, by_expiry in linear_weights(rows, expiry):
             tenors = self._tenors[rows[row]]
             for column, by_tenor in linear_weights(tenors, tenor):
-                weights[self._nodes[rows[row], tenors[column]]] = by_expiry * by_tenor
+                weights[self._nodes[rows[row], tenors[column]].solved()] = by_expiry * by_tenor
         return weights, inside

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -23,8 +23,6 @@ from densiq.surfaces.order import at_the_money
 _ABOUT_PARAMETERS = ("parameter_at_bound", "parameters_undetermined")
 # Black vols within this share of each other are taken to mean a lognormal rate.
 _FLAT = 0.02
-# As a share of the lowest vol: far above a calibration's noise, and central differences err by 1e-4.
-_BUMP = 5e-3
 
 
 def smile_from_vols(
@@ -65,6 +63,19 @@ class SolvedSmile:
     def law(self) -> Law:
         return self.solution.law
 
+    @property
+    def quotes(self) -> Quotes:
+        assert self.smile.quotes is not None
+        return self.smile.quotes
+
+    @property
+    def lowest_vol(self) -> float:
+        return float(self.quotes.columns.values.min())
+
+    @property
+    def has_shape(self) -> bool:
+        return len(self.quotes.columns.values) > 1
+
     @cached_property
     def is_lognormal(self) -> bool:
         return isinstance(self.smile.model, Sabr) and self.smile.model.beta == 1
@@ -90,8 +101,7 @@ class SolvedSmile:
     @cached_property
     def quoted_range(self) -> tuple[float, float]:
         """In deviations from the forward."""
-        assert self.smile.quotes is not None
-        places = self._in_deviations(self.smile.quotes.columns.strikes)
+        places = self._in_deviations(self.quotes.columns.strikes)
         return float(places.min()), float(places.max())
 
     def error_at(self, deviations: float) -> float:
@@ -127,22 +137,6 @@ class SmileNode:
 
     def solved(self) -> SolvedSmile:
         return usable(self.name, self.outcome)
-
-    @cached_property
-    def bumped(self) -> tuple["SmileNode", "SmileNode", float]:
-        """The smile with all of its vols lower, the same with them higher, and the gap between the two."""
-        smile = self.solved().smile
-        assert smile.quotes is not None
-        step = _BUMP * float(smile.quotes.columns.values.min())
-        down, up = (
-            SmileNode(self.name, self._formula, partial(_moved, smile, move)) for move in (-step, step)
-        )
-        return down, up, 2 * step
-
-
-def _moved(smile: Smile, move: float) -> Smile:
-    assert smile.quotes is not None
-    return replace(smile, quotes=replace(smile.quotes, values=smile.quotes.columns.values + move))
 
 
 def usable(name: str, outcome: SolvedSmile | InputError) -> SolvedSmile:

@@ -1,8 +1,9 @@
-"""The law of one underlying at one expiry, and the price and risk of an option on it."""
+"""The law of one underlying at one expiry, and the price of an option on it."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from densiq.base.errors import Notice
 from densiq.laws.law import Law
@@ -11,129 +12,88 @@ from densiq.market.vols.nodes import SolvedSmile
 from densiq.methods import TOLERANCE
 from densiq.surfaces.interpolation import Interpolated
 
-Sticky = Literal["strike", "offset", "delta", "adjusted_delta"]
-
 # A strike this many deviations past the last quote still has about that quote's vol.
 _NEAR_QUOTES = 0.25
 # An option worth fewer deviations than this, as one 4 deviations out is, needs no warning about its vol.
 _WORTHLESS = 1e-5
 
 
-class Source(NamedTuple):
-    """A quoted smile's part in a section.
-
-    level: the change in the section's at-the-money vol for a unit change in this smile's.
-    shape: its share in the section's skew and curvature.
-    """
-
-    smile: SolvedSmile
-    level: float
-    shape: float
-
-
 class OptionPrice(NamedTuple):
     """Undiscounted, for one unit. `vol` is None where there is no time value, and `error` is in price.
 
-    delta: in the forward, with the market's quotes held.
+    parity: the number of forward contracts that the option holds beside its time value: 1, 0 or -1.
     """
 
     price: float
-    delta: float
+    parity: float
     vol: float | None
     error: float
     warnings: tuple[Notice, ...]
 
 
-class _CallTerms(NamedTuple):
-    """A call. `delta` is at a fixed vol, and `skew` is vega times the smile's slope."""
-
-    time_value: float
-    vol: float
-    delta: float
-    vega: float
-    skew: float
+def _no_vegas(strike: float) -> dict[str, float]:
+    raise TypeError("Only a surface's sections have vegas. A mixture gives those of rates.")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class Section:
-    """`sticky` is what the market quotes vols by, and so what keeps its vol when the forward moves."""
+    """`shares` holds the quoted smiles around it, and the share of each in its skew and curvature."""
 
     name: str
     forward: float
     expiry: float
     formula: VolFormula
-    sticky: Sticky
     atm_vol: float
     law: Law | Interpolated
-    sources: tuple[Source, ...]
-    warnings: tuple[Notice, ...] = ()
+    shares: Mapping[SolvedSmile, float]
+    warnings: tuple[Notice, ...]
+    vegas: Callable[[float], dict[str, float]] = _no_vegas
 
     def option(self, strike: float, *, call: bool) -> OptionPrice:
-        forward, expiry, formula = self.forward, self.expiry, self.formula
-        time_value, vol, delta, vega, skew = self._read(strike)
-        price = time_value + max(forward - strike if call else strike - forward, 0.0)
-        parity = 0.0 if call else -1.0
-        warnings = self.warnings + tuple(each for source in self.sources for each in source.smile.warnings)
+        forward, expiry, formula, strike = self.forward, self.expiry, self.formula, float(strike)
+        time_value = float(self.law.time_value(strike)[0])
+        parity = float(forward > strike) - (not call)
+        price = time_value + parity * (forward - strike)
+        warnings = self.warnings + tuple(each for smile in self.shares for each in smile.warnings)
         if not formula.normal and strike + formula.shift <= 0:
             detail = f"{self.name}: Black vols give a strike at or below minus their shift no time value."
             warnings += (Notice("vol_extrapolated", detail),)
-        if math.isnan(vol):
-            return OptionPrice(price, delta + parity, None, 0.0, warnings)
-        if self.sticky == "offset":
-            delta -= skew
-        elif self.sticky != "strike":
-            delta -= skew * strike / forward
+        if math.isnan(vol := formula.implied_vol(forward, strike, time_value, expiry)):
+            return OptionPrice(price, parity, None, 0.0, warnings)
 
-        deviation = self.atm_vol * math.sqrt(expiry)
-        place = formula.moneyness(forward, strike) / deviation
+        place, deviation = self.deviations(strike), self.atm_vol * math.sqrt(expiry)
         error = self.vol_error(place)
         if time_value > _WORTHLESS * deviation * (1.0 if formula.normal else forward + formula.shift):
             warnings += self._doubts(place, error)
-        return OptionPrice(price, delta + parity, vol, error * vol * vega, warnings)
+        return OptionPrice(
+            price, parity, vol, error * vol * formula.vega(forward, strike, vol, expiry), warnings
+        )
 
-    def vegas(self, strike: float) -> dict[str, float]:
-        """An option's vega to each quoted smile, for a unit rise in all of its vols, with no solve.
+    def deviations(self, strike: float) -> float:
+        """From the forward."""
+        return self.formula.moneyness(self.forward, strike) / (self.atm_vol * math.sqrt(self.expiry))
 
-        A rise in the level stretches the whole smile. What a parallel rise adds is a change of shape.
-        """
-        _, vol, _, vega, skew = self._read(strike)
-        if not vega:
-            return {}
-        moneyness = self.formula.moneyness(self.forward, strike)
-        stretch = moneyness if self.formula.normal else moneyness * (strike + self.formula.shift)
-        by_level = (vega * vol - skew * stretch) / self.atm_vol
-        if self.sticky in ("delta", "adjusted_delta"):
-            # A strike that is quoted by delta moves with its vol: at a fixed d1, or nearly at a fixed d2.
-            half = 0.5 if self.sticky == "delta" else -0.5
-            vega -= skew * strike * (moneyness / vol + half * vol * self.expiry)
-        return {
-            smile.name: level * by_level + shape * (vega - by_level) * self.atm_vol / smile.atm_vol
-            for smile, level, shape in self.sources
-        }
+    def sliding_delta(self, strike: float) -> float:
+        """That of the option which is out of the money, if the whole law grows with its forward."""
+        by_strike = self.law.cdf(strike)[0] - (strike >= self.forward)
+        return float(self.law.time_value(strike)[0] - strike * by_strike) / self.forward
 
     def skew(self, strike: float) -> float:
         """An option's vega times the smile's slope in strike."""
-        return self._read(strike).skew
+        if (vol := self.option(strike, call=True).vol) is None:
+            return 0.0
+        _, at_fixed_vol = self.formula.call_slopes(self.forward, strike, vol, self.expiry)
+        return float(self.law.cdf(strike)[0]) - 1 - at_fixed_vol
 
     def vol_error(self, deviations: float) -> float:
         """The estimated relative error in vol, so many deviations from the forward."""
-        return sum(each.shape * each.smile.error_at(deviations) for each in self.sources)
-
-    def _read(self, strike: float) -> _CallTerms:
-        forward, expiry, formula, strike = self.forward, self.expiry, self.formula, float(strike)
-        time_value = float(self.law.time_value(strike)[0])
-        vol = formula.implied_vol(forward, strike, time_value, expiry)
-        if math.isnan(vol):
-            return _CallTerms(time_value, vol, float(forward > strike), 0.0, 0.0)
-        delta, strike_slope = formula.call_slopes(forward, strike, vol, expiry)
-        skew = float(self.law.cdf(strike)[0]) - 1 - strike_slope
-        return _CallTerms(time_value, vol, delta, formula.vega(forward, strike, vol, expiry), skew)
+        return sum(share * smile.error_at(deviations) for smile, share in self.shares.items())
 
     def _doubts(self, deviations: float, error: float) -> tuple[Notice, ...]:
         notices = []
-        shaping = [each for each in self.sources if each.shape]
-        low = sum(each.shape * each.smile.quoted_range[0] for each in shaping)
-        high = sum(each.shape * each.smile.quoted_range[1] for each in shaping)
+        shaping = [(share, *smile.quoted_range) for smile, share in self.shares.items() if share]
+        low = sum(share * lowest for share, lowest, _ in shaping)
+        high = sum(share * highest for share, _, highest in shaping)
         if not low - _NEAR_QUOTES <= deviations <= high + _NEAR_QUOTES:
             detail = f"{self.name} has no quotes as far out as a strike, so the vol there is the model's."
             notices.append(Notice("vol_extrapolated", detail))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from densiq.base import bachelier, black
-from densiq.base.arrays import Floats, Ints
+from densiq.base.arrays import Bools, Floats, Ints
 from densiq.base.checkpoints import checkpoint
 from densiq.base.jit import compiled
 from densiq.market.vol_formula import VolFormula
@@ -60,13 +60,11 @@ class Stripped(NamedTuple):
     """The caplet vols at one strike, up to the end of the last cap that was used.
 
     caps: the positions of the caps that were used.
-    by_price: caplets by those caps; the change in a vol for a unit change in a cap's price.
     unreachable: the positions of the caps that no caplet vols reprice.
     """
 
     vols: Floats
     caps: list[int]
-    by_price: Floats
     unreachable: list[int]
 
 
@@ -86,24 +84,28 @@ def strip(caplets: Caplets, formula: VolFormula, strike: float, counts: Ints, fl
         else:
             unreachable.append(cap)
     while caps:
-        if found := _smoothest(caplets, formula, strike, counts[caps], flat_vols[caps], np.diff(prices)):
-            return Stripped(found[0], caps, found[1], unreachable)
+        vols = _smoothest(caplets, formula, strike, counts[caps], flat_vols[caps], np.diff(prices))
+        if vols is not None:
+            return Stripped(vols, caps, unreachable)
         unreachable.append(caps.pop())
         prices.pop()
-    return Stripped(np.empty(0), caps, np.empty((0, 0)), unreachable)
+    return Stripped(np.empty(0), caps, unreachable)
+
+
+def added_caplets(counts: Ints) -> Bools:
+    """By cap, the caplets that it adds to the one before."""
+    return np.diff(np.arange(counts[-1]) < counts[:, None], axis=0, prepend=False)
 
 
 def _smoothest(
     caplets: Caplets, formula: VolFormula, strike: float, counts: Ints, flat_vols: Floats, sums: Floats
-) -> tuple[Floats, Floats] | None:
-    """The vols, and their derivatives in the caps' prices; or None if the search fails."""
+) -> Floats | None:
+    """The vols, or None if the search fails."""
     checkpoint()
-    size = len(counts)
-    owners = np.repeat(np.arange(size), np.diff(counts, prepend=0))
-    members = owners == np.arange(size)[:, None]
+    size, members = len(counts), added_caplets(counts)
     times = caplets.expiries[: counts[-1]]
     covariance = np.minimum.outer(times, times)
-    logs, system = np.log(flat_vols[owners]), np.zeros((size + 1, size + 1))
+    logs, system = np.log(flat_vols @ members), np.zeros((size + 1, size + 1))
     for _ in range(_MOST_STEPS):
         vols = np.exp(logs)
         values, vegas = caplets.values(formula, strike, vols)
@@ -118,8 +120,7 @@ def _smoothest(
         misses = np.log(sums / totals) * totals / scales
         step = response @ (jacobian @ logs + misses) - logs
         if np.abs(misses).max() < _CONVERGED and np.abs(step).max() < _CONVERGED**0.5:
-            by_sum = vols[:, None] * response / scales
-            return vols, -np.diff(by_sum, axis=1, append=0.0)
+            return vols
         logs += step * _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
     return None
 
