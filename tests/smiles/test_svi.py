@@ -7,6 +7,7 @@ import pytest
 import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import minimize
 
 from densiq import Expansion, InputError, Quotes, Smile, Svi, calibrate, solve
 from densiq.products import Digital, greeks, price
@@ -132,6 +133,59 @@ def test_any_quotes_give_a_valid_model(values, expiry):
     model = calibrate(smile(Svi(), values, expiry=expiry)).model
     assert model.a + model.b * model.sigma * np.sqrt(1 - model.rho**2) > 0
     assert model.b * (1 + abs(model.rho)) <= 2
+
+
+def least_error_by_slsqp(strikes, values, expiry, start):
+    """The rms error in vol of SciPy's fit under the same two limits, stated as constraints."""
+
+    def squares(point):
+        return 1e4 * np.mean((vols(strikes, expiry, **dict(zip(EQUITY, point, strict=True))) - values) ** 2)
+
+    def limits(point):
+        a, b, rho, _, sigma = point
+        return [
+            1.9 - b * (1 + abs(rho)),
+            a + b * sigma * np.sqrt(1 - rho**2) - 0.01 * values.min() ** 2 * expiry,
+        ]
+
+    width = values[np.abs(strikes - 100).argmin()] * np.sqrt(expiry)
+    bounds = [(None, None), (0, 2), (-0.999, 0.999), (-10 * width, 10 * width), (0.05 * width, 50 * width)]
+    with np.errstate(invalid="ignore"):
+        best = minimize(
+            squares,
+            start,
+            method="SLSQP",
+            bounds=bounds,
+            constraints={"type": "ineq", "fun": limits},
+            tol=1e-14,
+        )
+    return np.sqrt(best.fun / 1e4)
+
+
+@pytest.mark.parametrize(
+    ("k", "expiry", "curve"),
+    [
+        (
+            np.linspace(-0.6, -0.05, 18),
+            0.5,
+            lambda k: 0.17 - 0.55 * k - 0.1 * k**2,
+        ),  # puts alone, and concave
+        (
+            np.linspace(-1.2, 0.6, 19),
+            25,
+            lambda k: 0.13 - 0.05 * k + 0.04 * k**2 - 0.004 * k**3,
+        ),  # a steep wing
+    ],
+)
+def test_a_fit_that_ends_on_the_edge_of_valid_smiles_converges_and_says_so(k, expiry, curve):
+    strikes, values = 100 * np.exp(k), curve(k)
+    result = calibrate(smile(Svi(), values, strikes, expiry, tolerance=0))
+    assert result.fit.converged
+    assert "b" in result.fit.bounds_hit
+    found = [getattr(result.model, name) for name in EQUITY]
+    assert np.sqrt(np.mean(result.fit.residuals**2)) < 1.001 * least_error_by_slsqp(
+        strikes, values, expiry, found
+    )
 
 
 def test_greeks_are_the_formulas_differences():

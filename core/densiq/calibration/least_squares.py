@@ -3,6 +3,8 @@
 A Jacobian has one row for each coordinate. Coordinates are scaled so that 1 is a large change.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from densiq.base.arrays import Floats
@@ -13,6 +15,16 @@ _LONGEST_STEP = 0.7
 # Damping is a share of the largest curvature. The floor keeps a singular system solvable.
 FIRST_DAMPING = 1e-5
 _LEAST_DAMPING = 1e-14
+
+
+class Minimum(NamedTuple):
+    """`system` holds the normal equations at `point`. `cost` is infinite if no point was admissible."""
+
+    point: Floats
+    system: Floats
+    cost: float
+    converged: bool
+    iterations: int
 
 
 @compiled_sum

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -71,6 +72,12 @@ def diagnose(box: Floats, point: Floats, system: Floats, cost: float, count: int
             bounded |= int(not box[0, k] < point[k] < box[1, k]) << k
             undetermined |= int(not variances[k] < _LARGEST_STANDARD_ERROR**2) << k
     return bounded, undetermined
+
+
+@cache
+def named(parameters: tuple[str, ...], mask: int) -> tuple[str, ...]:
+    """The parameters that a mask of `diagnose` stands for."""
+    return tuple(name for bit, name in enumerate(parameters) if mask >> bit & 1)
 
 
 def doubts(fit: Fit, missing: int, ranges: Mapping[str, str]) -> tuple[Notice, ...]:

@@ -147,7 +147,6 @@ def _tail_error(process: SabrForward, low: float, high: float, strikes: Floats) 
     errors = np.zeros(len(strikes))
     for i, strike in enumerate(strikes):
         if not low <= strike <= high:
-            errors[i] = growth * abs(
-                distance_to(process, constants, strike) - (left if strike < low else right)
-            )
+            edge = left if strike < low else right
+            errors[i] = growth * abs(distance_to(process, constants, strike) - edge)
     return errors

@@ -19,7 +19,7 @@ from densiq.sabr import hagan
 from densiq.sabr.fit import hagan_search
 from densiq.sabr.fit.guided_fit import fit_pde, fit_series
 from densiq.sabr.fit.outcome import Goal, Outcome, given_parameters, process_at
-from densiq.sabr.fit.problem import BETA, NAMES, NU, RANGES, RHO, Given, alpha_at, pose
+from densiq.sabr.fit.problem import BETA, NU, PARAMETERS, RANGES, RHO, Given, alpha_at, pose
 from densiq.sabr.hagan import Hagan
 from densiq.sabr.hagan_formulas import strike_terms, vol_from_terms
 from densiq.sabr.model import Sabr, SabrForward, check_scale
@@ -50,8 +50,8 @@ def fit_sabr(model: Sabr, quotes: Quotes, terms: Terms, method: Expansion | Haga
         rms_error=outcome.rms_error,
         converged=outcome.converged,
         iterations=outcome.iterations,
-        bounds_hit=NAMES[outcome.bounded],
-        undetermined=NAMES[outcome.undetermined],
+        bounds_hit=report.named(PARAMETERS, outcome.bounded),
+        undetermined=report.named(PARAMETERS, outcome.undetermined),
     )
     return Calibrated(raw, fit, notices + report.doubts(fit, outcome.missing, RANGES) + raw.warnings)
 

@@ -11,12 +11,12 @@ from densiq.base import bachelier, black
 from densiq.base.arrays import Floats
 from densiq.base.checkpoints import checkpoint
 from densiq.calibration import report
+from densiq.calibration.least_squares import Minimum
 from densiq.laws.approximation import Approximation
 from densiq.methods import Expansion
 from densiq.sabr import series
 from densiq.sabr.fit import hagan_search
 from densiq.sabr.fit.guided_search import Evaluation, GuidedSearch
-from densiq.sabr.fit.hagan_search import Minimum
 from densiq.sabr.fit.outcome import Goal, Outcome, given_parameters, process_at
 from densiq.sabr.fit.problem import NU, Given, pose
 from densiq.sabr.model import MAX_TOTAL_VOL_OF_VOL, SabrForward

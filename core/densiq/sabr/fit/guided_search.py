@@ -14,7 +14,7 @@ import numpy as np
 from densiq.base.arrays import Bools, Floats
 from densiq.base.checkpoints import checkpoint
 from densiq.calibration import least_squares
-from densiq.sabr.fit.hagan_search import Minimum
+from densiq.calibration.least_squares import Minimum
 from densiq.sabr.fit.problem import NU, RHO, FitProblem, alpha_at, fill_misses, jacobian_at
 
 # A method's vols at the problem's strikes and then at the money, given alpha and a point.

@@ -1,13 +1,13 @@
 """The best fit of Hagan's formula: Levenberg-Marquardt from a guess read off the smile."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from densiq.base.arrays import Floats
 from densiq.base.jit import compiled
 from densiq.calibration import least_squares
+from densiq.calibration.least_squares import Minimum
 from densiq.sabr.fit.problem import (
     ALPHA,
     BETA,
@@ -40,16 +40,6 @@ _MILD_NU = 0.3
 _TWIN_HANDICAP = 4.0
 # Beyond this ratio the twin's correction term cancels two thirds of its vol, and it is not tried.
 _FARTHEST_TWIN = 2.5
-
-
-class Minimum(NamedTuple):
-    """`system` holds the normal equations at `point`. `cost` is infinite if no point was admissible."""
-
-    point: Floats
-    system: Floats
-    cost: float
-    converged: bool
-    iterations: int
 
 
 @compiled

@@ -35,8 +35,6 @@ RANGES = {
     "rho": f"|rho| <= {LARGEST_RHO:g}",
     "nu": f"0 <= nu^2 expiry <= {LARGEST_NU_ROOT_T**2:g}",
 }
-# The parameters that each bit mask stands for.
-NAMES = tuple(tuple(name for k, name in enumerate(PARAMETERS) if mask >> k & 1) for mask in range(16))
 
 # alpha, beta, rho and nu; NaN for those that are to be fitted.
 Given = tuple[float, float, float, float]
