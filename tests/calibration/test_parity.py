@@ -59,6 +59,21 @@ def test_one_pair_needs_a_discount_factor():
     assert codes(assumed) == {"discount_assumed"}
 
 
+@pytest.mark.parametrize(("factor", "contradicts"), [(0.96, False), (0.9605, False), (0.95, True), (1, True)])
+@pytest.mark.parametrize("strikes", [STRIKES, STRIKES[::8]])
+def test_a_discount_factor_that_contradicts_the_slope_is_warned_of(strikes, factor, contradicts):
+    found = implied_forward(*np.round(chain(strikes=strikes), 2), discount_factor=factor)
+    assert found.discount_factor == factor
+    assert codes(found) == ({"discounting_differs"} if contradicts else set())
+
+
+@given(st.integers(2, 20), st.integers(0, 999))
+def test_mids_anywhere_in_their_spreads_contradict_no_true_discount_factor(count, seed):
+    strikes, *prices = chain(strikes=np.linspace(95, 110, count))
+    mids = prices + np.random.default_rng(seed).uniform(-0.1, 0.1, (2, count))
+    assert not implied_forward(strikes, *mids, half_spreads=[0.2] * count, discount_factor=0.96).warnings
+
+
 def test_american_options_are_noticed_and_discounted_from_low_strikes():
     today, counter = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
     process = ql.BlackScholesProcess(

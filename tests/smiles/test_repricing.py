@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from densiq import Hagan, Projection, Quotes, Sabr, Smile, solve
+from densiq.base.checkpoints import watched
+from densiq.laws import banded
 from tests.support import assert_arbitrage_free, black_time_value, codes
 
 STRIKES = np.linspace(55, 145, 19)
@@ -133,3 +135,25 @@ def test_strong_reversion_bounds_nu_instead_of_refusing_the_fit():
     solution = solve(Smile(forward=0.03, expiry=30, shift=0.1, model=Sabr(kappa=1), quotes=quotes))
     assert "nu" in solution.fit.bounds_hit
     assert_arbitrage_free(solution)
+
+
+def test_a_long_repricing_stops_at_checkpoints_and_goes_on_where_it_was(monkeypatch):
+    def counted():
+        calls = []
+        with watched(lambda: calls.append(1)):
+            return solved(STRIKES, mixture(STRIKES), tolerance=0), len(calls)
+
+    whole, few = counted()
+    monkeypatch.setattr(banded, "_ROWS_PER_CALL", 1)
+    stepwise, many = counted()
+    assert many - few == whole.projection.iterations > 5
+    np.testing.assert_array_equal(stepwise.law.ordinates, whole.law.ordinates)
+
+
+@pytest.mark.parametrize(("count", "solver"), [(150, "dual"), (400, "interior_point")])
+def test_the_dual_solver_takes_a_large_problem_a_step_at_a_time_and_declines_a_huge_one(count, solver):
+    strikes = np.linspace(55, 145, count)
+    solution = solved(strikes, mixture(strikes), Projection(solver="dual", grid=20_000), tolerance=0)
+    assert solution.projection.solver == solver
+    assert ("solver_replaced" in codes(solution)) == (solver != "dual")
+    np.testing.assert_allclose(solution.prices(strikes).time_value, mixture(strikes), rtol=1e-6)

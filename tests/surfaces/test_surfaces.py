@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -194,3 +195,23 @@ def test_an_early_atom_is_kept_by_a_later_slice_with_little():
 def test_the_shortest_expiries_and_farthest_strikes_give_intrinsic_values():
     law = solve_surface([modelled(1)], underlying="a").underlyings["a"].at(1e-300)
     assert law.prices([-1e300, 0.5, 1e300]).call == pytest.approx([1e300, 0.5, 0])
+
+
+def test_a_term_structure_and_its_laws_show_themselves_in_a_notebook():
+    pytest.importorskip("pandas")
+    figure = pytest.importorskip("matplotlib.figure").Figure()
+    flat = Sabr(alpha=0.2, beta=1, rho=0, nu=0)
+    surface = solve_surface(
+        [Smile(forward=100, expiry=each, model=flat) for each in (2, 0.5)], underlying="index"
+    )
+    terms, law = surface.underlyings["index"], surface.results[0].law
+    between = terms.at(1)
+    assert terms.to_pandas()["expiry"].tolist() == [0.5, 2]
+    for result in (terms, between):
+        assert result.to_pandas()["black_vol"].to_numpy() == pytest.approx(0.2, rel=0.005)
+    table = law.to_pandas()
+    assert np.trapezoid(table["density"], table["x"]) == pytest.approx(table["cdf"].iloc[-1]) == 1
+    for result in (terms, between, law):
+        assert result.plot(ax=figure.add_subplot()).has_data()
+        assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+        assert "array(" not in repr(result)

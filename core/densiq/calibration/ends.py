@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from densiq.base import bachelier, black
 from densiq.base.arrays import Bools, Floats
 from densiq.calibration.quotes import Targets
 from densiq.calibration.terms import Terms
@@ -38,11 +37,8 @@ def stray_ends(targets: Targets, terms: Terms, rounding: Floats, *, normal: bool
     strikes, mids = targets.strikes[first], targets.mid[first]
     if len(strikes) <= FEWEST_NEIGHBOURS:
         return []
-    if normal:
-        places, vols = strikes, bachelier.implied_vols(terms.forward, strikes, mids, 1.0)
-    else:
-        places = np.log(strikes + terms.shift)
-        vols = black.implied_vols(terms.forward + terms.shift, strikes + terms.shift, mids, 1.0)
+    vols = terms.implied_vols(strikes, mids, normal=normal)
+    places = strikes if normal else np.log(strikes + terms.shift)
     doubts = (0.5 * (targets.high - targets.low) / targets.scale + rounding)[first]
     stray = []
     for end, wing in ((0, slice(NEIGHBOURS + 1)), (-1, slice(-1, -NEIGHBOURS - 2, -1))):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError, Notice
+from densiq.calibration.rounding import rounding_error
 
 # Pairs far from the money are wide, stale or worth exercising early.
 _NEAREST_PAIRS = 20
@@ -20,6 +21,10 @@ _OUTLIER = 4.0
 _DEVIATIONS_PER_MEDIAN = 1.4826
 # No price is known better than this share of its strike's range.
 _ROUNDING = 1e-12
+# A given discount factor may differ from parity's by this share: rates differ by 10 bp between markets.
+_HARMLESS = 1e-3
+# Prices that are rounder than this share of their range were typed so, and not rounded.
+_COARSEST_TICK = 0.005
 # A discount factor says something of the rate only if it fixes it this well, and within these bounds.
 _RATE_ERROR = 0.01
 _LOWEST_RATE, _HIGHEST_RATE = -0.03, 0.5
@@ -71,12 +76,16 @@ class _Pairs(NamedTuple):
 
 
 class _Line(NamedTuple):
-    """C - P = level - slope (K - centre), with the standard error of the slope."""
+    """C - P = level - slope (K - centre), with the standard error of the slope.
+
+    `play` is how far the slope could change while the line stays within the pairs' bands and last digits.
+    """
 
     centre: float
     level: float
     slope: float = 1.0
     error: float = math.inf
+    play: float = 0.0
 
     def forward(self, discount_factor: float) -> float:
         return self.centre + self.level / discount_factor
@@ -100,7 +109,8 @@ def implied_forward(
     Prices are in the strikes' currency. Stale pairs are ignored, and so are all but the 20 nearest the money.
 
     half_spreads: at each strike, half the call's bid-ask spread plus half the put's. Wide pairs count less.
-    discount_factor: if it is known. Otherwise it is minus the slope of call less put.
+    discount_factor: if it is known. Otherwise it is minus the slope of call less put. If the two contradict
+        each other, the given one is used, with a warning.
     american: take the forward from the pairs at the money, and the discount factor from low strikes, where
         early exercise matters least. The puts' premium is not removed, so the forward is somewhat low.
     """
@@ -113,12 +123,14 @@ def implied_forward(
             "calls", f"less puts must fall as the strike rises, got a slope of {-line.slope:.3g}"
         )
     looks_american = _shows_early_exercise(pairs, line)
-    warnings = []
+    warnings: list[Notice] = []
     if american:
         line = _without_early_exercise(pairs, line)
     elif looks_american:
         warnings.append(_LOOKS_AMERICAN)
     if discount_factor is not None:
+        if not warnings:  # early exercise would tilt the slope
+            warnings += _contradiction(line, discount_factor)
         line = line._replace(slope=float(discount_factor), error=0.0)
     elif math.isinf(line.error):
         warnings.append(_NO_DISCOUNT)
@@ -183,7 +195,19 @@ def _fit(pairs: _Pairs) -> _Line:
     misfit = weights @ (gaps - level + slope * (strikes - centre)) ** 2
     # Two points leave no scatter to measure, so their bands stand in for it.
     variance = misfit / (len(strikes) - 2) if len(strikes) > 2 else 1.0
-    return _Line(float(centre), float(level), float(slope), float(np.sqrt(variance / leverage)))
+    tick = min(math.sqrt(12) * rounding_error(gaps - gaps.min()), _COARSEST_TICK * np.ptp(gaps))
+    play = 2 * (np.median(widths) + tick) / np.ptp(strikes)
+    return _Line(*map(float, (centre, level, slope, np.sqrt(variance / leverage), play)))
+
+
+def _contradiction(line: _Line, discount_factor: float) -> list[Notice]:
+    if abs(discount_factor - line.slope) <= _OUTLIER * line.error + line.play + _HARMLESS * line.slope:
+        return []
+    detail = (
+        f"Call less put falls by {line.slope:.4g} for each unit of strike, which contradicts the given "
+        f"discount_factor of {discount_factor:.4g}. The given one was used; check it and the prices' units."
+    )
+    return [Notice("discounting_differs", detail)]
 
 
 def _robust_misses(pairs: _Pairs) -> Floats:

@@ -100,7 +100,7 @@ def left_out(
     if USABLE not in verdicts:
         rule = f"must hold a usable quote, but each has {' or '.join(details)}"
         for index in np.flatnonzero(verdicts == NO_TIME_VALUE) if kind == PRICE else ():
-            bound = terms.discount_factor * intrinsic(terms, strikes[index], signs[index])
+            bound = terms.discount_factor * signs[index] * (terms.forward - strikes[index])
             if bound > 0:
                 cause = "lack dividends" if signs[index] > 0 else "be too low"
                 rule += (

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from densiq.base import bachelier, black
+from densiq.base.arrays import Floats
 from densiq.base.jit import compiled
 
 
@@ -19,6 +20,12 @@ class Terms(NamedTuple):
     @property
     def floor(self) -> float:
         return 0.0 - self.shift if self.floored else -math.inf
+
+    def implied_vols(self, strikes: Floats, time_values: Floats, *, normal: bool) -> Floats:
+        """Normal vols, or else Black's of the shifted forward. NaN where there is none."""
+        if normal:
+            return bachelier.implied_vols(self.forward, strikes, time_values, self.expiry)
+        return black.implied_vols(self.forward + self.shift, strikes + self.shift, time_values, self.expiry)
 
 
 @compiled

@@ -10,7 +10,7 @@ from densiq.base.jit import compiled
 from densiq.calibration import screening
 from densiq.calibration.quotes import Columns
 from densiq.calibration.screening import NORMAL_VOL, PRICE
-from densiq.calibration.terms import Terms, price_of, vega_of, vol_of
+from densiq.calibration.terms import Terms, price_of, vega_of
 
 # A strike this many at-the-money prices from the forward, or fewer, is at the money.
 _AT_THE_MONEY = 1e-6
@@ -42,7 +42,9 @@ def vol_at_the_money(
     vol = float(np.interp(forward, strikes, means))
     price = price_of(terms, forward, vol, quoted_normal)
     quoted_there = np.abs(strikes - forward).min() <= _AT_THE_MONEY * price
-    atm_vol = vol if quoted_normal == normal else vol_of(terms, forward, price, normal)
+    atm_vol = vol
+    if quoted_normal != normal:
+        atm_vol = terms.implied_vols(np.array([forward]), np.array([price]), normal=normal).item()
     if math.isnan(atm_vol) or not (quoted_there or strikes[0] < forward < strikes[-1]):
         detail = "No usable quote lies at the forward, or on each side of it; the money was not matched."
         return math.nan, (Notice("atm_not_matched", detail),)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from densiq.base.arrays import Floats, Ints
+from densiq.base.checkpoints import checkpoint
 from densiq.base.jit import compiled
 
 REACH = 4  # K[i, j] is zero for |i - j| > REACH, and is stored at matrix[i, j - i + REACH]
@@ -19,6 +20,8 @@ HARD = 1e30  # a penalty that is never worth paying
 MAX_ITERATIONS = 200
 # Forces shrink fast and grow slowly, so they start as large as a conflict can make them.
 FIRST_GAP, FINAL_GAP = 1e7, 1e-11
+# Rows times steps that take about a twentieth of a second.
+_ROWS_PER_CALL = 250_000
 
 
 class Bounds(NamedTuple):
@@ -84,28 +87,41 @@ def _substitute(factors: Floats, pivots: Ints, values: Floats) -> None:
         values[i] = total * factors[i, REACH]
 
 
-@compiled
 def solve_banded(matrix: Floats, right: Floats, bounds: Bounds, z: Floats) -> tuple[bool, int]:
     """Mehrotra's predictor and corrector, from and into `z`. Returns whether it converged, and its steps.
 
     Each bound has a slack and a miss, with side (z - level) = slack - miss. Their multipliers are
     `force` and `spare` = penalty - force, and the method drives both products to zero.
     """
-    index, side, level, penalty = bounds
+    slack = np.maximum(bounds.side * (z[bounds.entry] - bounds.level), 0.0) + 1.0
+    force = np.minimum(0.5 * bounds.penalty, FIRST_GAP / slack)
+    spare = bounds.penalty - force
+    state = np.array([slack, force, slack * force / spare, spare])
+    infeasible, done = 1.0, 0  # the share of the first residuals that is left, and the steps so far
+    while done < MAX_ITERATIONS:
+        checkpoint()
+        allowed = min(max(_ROWS_PER_CALL // len(z), 1), MAX_ITERATIONS - done)
+        gap, infeasible, steps = _advance(matrix, right, bounds, z, state, infeasible, allowed)
+        done += steps
+        if steps < allowed:
+            return gap < FINAL_GAP and infeasible < 1e-9, done
+    return False, done
+
+
+@compiled
+def _advance(
+    matrix: Floats, right: Floats, bounds: Bounds, z: Floats, state: Floats, infeasible: float, allowed: int
+) -> tuple[float, float, int]:
+    """Step in place until the gap closes or fails. Returns it, the new `infeasible`, and the steps taken."""
+    index, side, level, _ = bounds
     n, count = len(z), len(index)
-    state, move = np.empty((4, count)), np.zeros((4, count))
     slack, force, miss, spare = state[0], state[1], state[2], state[3]
-    for j in range(count):
-        slack[j] = max(side[j] * (z[index[j]] - level[j]), 0.0) + 1.0
-        force[j] = min(0.5 * penalty[j], FIRST_GAP / slack[j])
-        spare[j] = penalty[j] - force[j]
-        miss[j] = slack[j] * force[j] / spare[j]
+    move = np.zeros((4, count))
     factors, pivots = np.empty((n, 3 * REACH + 2)), np.empty(n, np.int64)
     diagonal, residual, step = np.empty(n), np.empty(n), np.empty(n)
     stiffness, pull, wanted = np.empty(count), np.empty(count), np.empty((2, count))
-    infeasible = 1.0  # the share of the first residuals that is left
 
-    for iteration in range(MAX_ITERATIONS):
+    for iteration in range(allowed):
         for i in range(n):
             total = right[i]
             for k in range(max(0, REACH - i), min(2 * REACH + 1, n + REACH - i)):
@@ -118,7 +134,7 @@ def solve_banded(matrix: Floats, right: Floats, bounds: Bounds, z: Floats) -> tu
             residual[index[j]] += side[j] * force[j]
             gap += (slack[j] * force[j] + miss[j] * spare[j]) / (2 * count)
         if not gap >= FINAL_GAP:
-            return gap < FINAL_GAP and infeasible < 1e-9, iteration
+            return gap, infeasible, iteration
         _factor(matrix, diagonal, factors, pivots)
 
         move.fill(0.0)
@@ -157,4 +173,4 @@ def solve_banded(matrix: Floats, right: Floats, bounds: Bounds, z: Floats) -> tu
         for k in range(4):
             for j in range(count):
                 state[k, j] += length * move[k, j]
-    return False, MAX_ITERATIONS
+    return np.inf, infeasible, allowed

@@ -14,13 +14,19 @@ from densiq.base.jit import compiled_sum
 from densiq.laws.problem import CONVERGED, EMPTY, STALLED, TOLERANCE, Problem
 
 MAX_ITERATIONS = 80
+# A step's work is rows^2 ordinates. A call stops after the first amount, or a twentieth of a second.
+# The second takes nearly half a second, and no problem is posed whose one step is more.
+_WORK_PER_CALL, MOST_WORK = 400_000_000, 3_000_000_000
 # Clipped ordinates keep this share of their curvature, so that the Hessian is never singular.
 CLIPPED_CURVATURE = 1e-13
 
 
 @compiled_sum
 def solve_dual(problem: Problem) -> tuple[Floats, int, int]:
-    """Returns the point, a status and the number of Newton steps."""
+    """Returns the point, a status and the number of Newton steps.
+
+    A large problem is STALLED before `MAX_ITERATIONS`. Its point is then the prior from which to go on.
+    """
     prior, metric, lower, upper, rows, targets = problem
     count, size = rows.shape
     free, point, curvature, change = prior.copy(), np.empty(size), np.empty(size), np.empty(size)
@@ -28,7 +34,8 @@ def solve_dual(problem: Problem) -> tuple[Floats, int, int]:
     for i in range(size):
         if not lower[i] <= upper[i]:
             return prior, EMPTY, 0
-    for iteration in range(MAX_ITERATIONS):
+    allowed = min(max(_WORK_PER_CALL // (count * count * size), 1), MAX_ITERATIONS)
+    for iteration in range(allowed):
         for i in range(size):
             point[i] = min(max(free[i], lower[i]), upper[i])
             inside = lower[i] < free[i] < upper[i]
@@ -56,7 +63,7 @@ def solve_dual(problem: Problem) -> tuple[Floats, int, int]:
         step = _step_length(problem, free, point, change, slope)
         for i in range(size):
             free[i] += step * metric[i] * change[i]
-    return point, STALLED, MAX_ITERATIONS
+    return free, STALLED, allowed
 
 
 @compiled_sum

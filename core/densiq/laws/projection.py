@@ -16,11 +16,11 @@ from densiq.base.errors import InputError, Notice
 from densiq.base.jit import compiled
 from densiq.laws import grid, repricing
 from densiq.laws.draft import Draft
-from densiq.laws.dual import solve_dual
+from densiq.laws.dual import MAX_ITERATIONS, MOST_WORK, solve_dual
 from densiq.laws.dykstra import solve_dykstra
 from densiq.laws.law import Law
 from densiq.laws.options import Projection
-from densiq.laws.problem import CONVERGED, Box, Problem, constraints, open_box
+from densiq.laws.problem import CONVERGED, STALLED, Box, Problem, constraints, open_box
 from densiq.laws.repricing import NO_LIMITS, Bands, Limits
 
 # A quote counts as repriced within this relative error in vol: far below a quote's last digit.
@@ -124,14 +124,13 @@ def _box(draft: Draft, options: Projection, kept: tuple[str, ...]) -> Box:
 
 def _solve(draft: Draft, box: Box, options: Projection) -> Projected | None:
     """The projection onto the box and the draft's prices, or None if no law meets them."""
-    posed = (draft.x, draft.kernel, draft.forward, draft.strikes, draft.prices)
-    ordinates, status, steps = _pose_and_solve(*posed, draft.prior, *box)  # Dykstra cannot tell an empty set
+    ordinates, status, steps = _by_dual(draft, draft.prior, box)  # Dykstra cannot tell an empty set
     if status != CONVERGED:
         return None
     if options.solver != "dykstra":
         return Projected(Law(draft.x, ordinates, draft.forward), "dual", steps)
 
-    metric, rows, targets = constraints(*posed)
+    metric, rows, targets = constraints(draft.x, draft.kernel, draft.forward, draft.strikes, draft.prices)
     problem = Problem(draft.prior, metric, *box, rows, targets)
     ordinates, status, sweeps = solve_dykstra(problem, options.max_sweeps)
     warnings: tuple[Notice, ...] = ()
@@ -142,10 +141,20 @@ def _solve(draft: Draft, box: Box, options: Projection) -> Projected | None:
             "The dual solver closed it from there; raise max_sweeps to get nearer the exact projection."
         )
         warnings = (Notice("sweeps_exhausted", detail),)
-        ordinates, status, _ = solve_dual(problem._replace(prior=ordinates))
+        ordinates, status, _ = _by_dual(draft, ordinates, box)
     if status != CONVERGED:
         return None
     return Projected(Law(draft.x, ordinates, draft.forward), "dykstra", sweeps, warnings=warnings)
+
+
+def _by_dual(draft: Draft, prior: Floats, box: Box) -> tuple[Floats, int, int]:
+    posed = (draft.x, draft.kernel, draft.forward, draft.strikes, draft.prices)
+    ordinates, status, steps = _pose_and_solve(*posed, prior, *box)
+    while status == STALLED and steps < MAX_ITERATIONS:
+        checkpoint()
+        ordinates, status, more = _pose_and_solve(*posed, ordinates, *box)
+        steps += more
+    return ordinates, status, steps
 
 
 @compiled
@@ -225,8 +234,8 @@ def _reprice(
 
     strikes = np.unique(draft.x[_on_nodes(draft.x, bands)[0]])
     plain = draft._replace(prior=prior, kernel=prior, strikes=strikes, prices=smooth.law.time_value(strikes))
-    result = _solve(plain, _box(draft, options, kept), options)
-    if result is not None:
+    is_affordable = len(strikes) ** 2 * len(draft.x) <= MOST_WORK
+    if is_affordable and (result := _solve(plain, _box(draft, options, kept), options)):
         return result
     detail = f"The {options.solver} solver could not hold these quotes, so the interior-point method did."
     return smooth._replace(warnings=(Notice("solver_replaced", detail),))

@@ -8,7 +8,6 @@ import numpy as np
 
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError, Notice
-from densiq.base.jit import compiled
 from densiq.base.notices import listing
 from densiq.calibration import evidence
 from densiq.calibration.measuring import Measured, measure
@@ -42,8 +41,8 @@ class Fitter(NamedTuple):
             return calibrated
         if _is_close(calibrated.fit):
             return calibrated
-        # A method that is chosen for its speed pays only if one quote holds half of the squared residuals.
-        if not isinstance(self.method, Auto) and _largest_share(calibrated.fit.residuals) < 0.5:
+        # A method that is chosen for its speed pays only on plain evidence.
+        if not isinstance(self.method, Auto) and not _has_dominant_miss(calibrated.fit):
             return calibrated
         return self._screened(quotes, calibrated, Projection(), simulate=False).calibrated
 
@@ -98,13 +97,10 @@ def _is_close(fit: Fit) -> bool:
     return fit.rms_error * math.sqrt(len(fit.residuals)) < evidence.LEAST_OUTLIER / 3
 
 
-@compiled
-def _largest_share(residuals: Floats) -> float:
-    """Of one residual in the sum of their squares."""
-    largest = total = 0.0
-    for residual in residuals:
-        largest, total = max(largest, residual * residual), total + residual * residual
-    return largest / total
+def _has_dominant_miss(fit: Fit) -> bool:
+    """Whether one quote holds half of the squared residuals, or has none."""
+    residuals = fit.residuals.tolist()  # NumPy would take four times as long on a dozen
+    return not math.hypot(*residuals) > math.sqrt(2) * max(map(abs, residuals))
 
 
 def targets_of(quotes: Quotes, terms: Terms) -> Targets:

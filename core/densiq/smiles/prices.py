@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from densiq.base import bachelier, black
 from densiq.base.arrays import Floats
 from densiq.base.errors import Notice
 from densiq.base.jit import compiled
@@ -44,12 +43,11 @@ class Prices(Presentable):
     @cached_property
     def black_vol(self) -> Floats:
         """The lognormal vol of the shifted forward."""
-        forward, expiry, shift, _, _ = self._terms
-        return black.implied_vols(forward + shift, self.strikes + shift, self.time_value, expiry)
+        return self._terms.implied_vols(self.strikes, self.time_value, normal=False)
 
     @cached_property
     def normal_vol(self) -> Floats:
-        return bachelier.implied_vols(self._terms.forward, self.strikes, self.time_value, self._terms.expiry)
+        return self._terms.implied_vols(self.strikes, self.time_value, normal=True)
 
     @cached_property
     def error_estimate(self) -> Floats:

@@ -21,11 +21,13 @@ from densiq.base.arrays import Floats
 from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import Notice
 from densiq.base.jit import compiled
+from densiq.base.presenting import Chart, Presentable, Summary, Table, picked
 from densiq.calibration.terms import Terms
 from densiq.laws import integrals
 from densiq.laws.law import Law
-from densiq.smiles.prices import Prices
+from densiq.smiles.prices import Prices, usual_vol
 from densiq.surfaces.order import ROUNDING, Frame, at_the_money, residual, tabulated
+from densiq.surfaces.overview import PLOTTED_LEVELS, curve_between
 
 # Over a gap g in lognormal deviation s, the plain average tilts vols by g^2 / 8s of themselves a deviation.
 NEGLIGIBLE_TILT = 5e-4
@@ -60,9 +62,11 @@ class Blend:
         return (1 - self.weight) * early + self.weight * self.late.quantile(levels)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Interpolated:
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class Interpolated(Presentable):
     """The underlying at an expiry that need not be quoted."""
+
+    _PRINTS_TABLE = False
 
     expiry: float
     forward: float
@@ -91,6 +95,15 @@ class Interpolated:
 
     def quantile(self, levels: ArrayLike) -> Floats:
         return self._frame.strikes(self._blend.quantile(levels))
+
+    def _summary(self) -> Summary:
+        return picked(self, "expiry", "forward", "discount_factor", "shift")
+
+    def _table(self) -> Table:
+        return curve_between(self.prices, *self.quantile(PLOTTED_LEVELS))
+
+    def _chart(self) -> Chart:
+        return Chart(self._table(), "strikes", (usual_vol(self.forward),))
 
     def _moneyness(self, strikes: Floats) -> Floats:
         with np.errstate(over="ignore"):

@@ -13,12 +13,11 @@ from densiq.base.cores import usable_cores
 from densiq.base.errors import InputError, Notice
 from densiq.base.presenting import Chart, Presentable, Summary, Table, stacked
 from densiq.smiles.engines import engine_of
-from densiq.smiles.prices import usual_vol
 from densiq.smiles.smile import Smile
 from densiq.smiles.solution import Solution
 from densiq.smiles.solve import solve
 from densiq.surfaces.calendar import lowered_under_later_quotes, raised_above
-from densiq.surfaces.overview import curve_of, row_of
+from densiq.surfaces.overview import chart_of, row_of
 from densiq.surfaces.slices import Slice
 from densiq.surfaces.stretching import has_new_hump, is_bent, stretched
 from densiq.surfaces.term_structure import TermStructure
@@ -63,10 +62,7 @@ class Surface(Presentable):
         return stacked({"smile": index} | row_of(each) for index, each in enumerate(self.results))
 
     def _chart(self) -> Chart:
-        solutions = self._solutions()
-        smiles = (curve_of(index, each) for index, each in solutions.items())
-        vol = usual_vol(min((each._terms.forward for each in solutions.values()), default=0.0))
-        return Chart(stacked(smiles, ("smile", "strikes", vol)), "strikes", (vol,), by="smile")
+        return chart_of(self._solutions())
 
 
 class _Underlying(NamedTuple):

@@ -15,10 +15,12 @@ from densiq.base.arrays import Bools, Floats
 from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
 from densiq.base.notices import listing
+from densiq.base.presenting import Chart, Presentable, Summary, Table, picked, stacked
 from densiq.laws.certificate import SOUND
 from densiq.surfaces.interpolation import Blend, Interpolated, between
 from densiq.surfaces.local_vol import LocalVol, Period
 from densiq.surfaces.order import Frame, residual
+from densiq.surfaces.overview import chart_of, row_of
 from densiq.surfaces.slices import Slice
 
 LEAST_DISPLACEMENT = 1e-6  # keeps the logarithm of a quantile at the floor finite
@@ -36,7 +38,7 @@ class CalendarCertificate:
     calendar_residual: float
 
 
-class TermStructure:
+class TermStructure(Presentable):
     """The slices of one underlying, in convex order. Term structures come from `solve_surface`."""
 
     def __init__(self, slices: Sequence[Slice]) -> None:
@@ -127,6 +129,15 @@ class TermStructure:
             extrapolated=extrapolated,
             warnings=(*warnings, *_local_vol_doubts(points, bounded, extrapolated)),
         )
+
+    def _summary(self) -> Summary:
+        return picked(self.certificate, "arbitrage_free", "calendar_residual")
+
+    def _table(self) -> Table:
+        return stacked(row_of(each.solution) for each in self._slices)
+
+    def _chart(self) -> Chart:
+        return chart_of({index: each.solution for index, each in enumerate(self._slices)})
 
     def _period(self, expiry: float) -> Period:
         index = bisect.bisect_left(self.expiries, expiry)

@@ -7,7 +7,6 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from densiq.base import bachelier, black
 from densiq.base.arrays import Floats
 from densiq.base.checkpoints import checkpoint
 from densiq.calibration import report
@@ -103,11 +102,8 @@ class _Fit(Generic[Priced]):
         return self._solved[parameters]
 
     def implied(self, prices: Approximation) -> Floats:
-        forward, expiry, shift, _, _ = self._goal.terms
-        values = prices.time_value(self._strikes)
-        if self._goal.normal:
-            return bachelier.implied_vols(forward, self._strikes, values, expiry)
-        return black.implied_vols(forward + shift, self._strikes + shift, values, expiry)
+        goal, strikes = self._goal, self._strikes
+        return goal.terms.implied_vols(strikes, prices.time_value(strikes), normal=goal.normal)
 
     def outcome(self, minimum: Minimum, parameters: Given, model_vols: Floats) -> Outcome:
         _, terms, columns, vols, normal, _ = self._goal
