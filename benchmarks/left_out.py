@@ -2,6 +2,7 @@
 
 For your own, run `python -m benchmarks.left_out FILE`. It holds {"smiles": [{"request": ...}, ...]}, where
 each request is a body of /v1/densities. Quotes under 1e-4 of their smile's dearest are not judged.
+Last, each outermost mid gets a typo.
 """
 
 import json
@@ -21,6 +22,8 @@ from densiq_service.schemas.smiles import DensityRequest
 
 LIVE = 1e-4
 COLUMNS = ("strikes", "values", "option_types", "bid", "ask", "weights")
+FACTORS = (0.8, 0.9, 1.1, 1.2)
+DOUBTS = ("wing_quote_suspect", "quotes_set_aside", "quotes_missed")
 
 
 def made_up():
@@ -78,12 +81,28 @@ def scores(smile, shift):
     return [np.nan_to_num(np.abs(each / vols[judged] - 1), nan=1.0) for each in found]
 
 
+def is_doubted(smile, end, factor):
+    """Whether a warning names a quote, once that at one end of the smile is multiplied by `factor`."""
+    values = smile.quotes.values.copy()
+    values[np.argsort(smile.quotes.strikes)[end]] *= factor
+    solution = solve(replace(smile, quotes=replace(smile.quotes, values=values)))
+    return any(each.code in DOUBTS for each in solution.warnings)
+
+
+def typos(smiles):
+    mids = [each for each in smiles if each.quotes.bid is None and len(each.quotes.strikes) >= 5]
+    header(f"An outermost vol of {len(mids)} smiles, times", *map(str, FACTORS))
+    found = ([is_doubted(each, end, factor) for each in mids for end in (0, -1)] for factor in FACTORS)
+    row("A warning names a quote", *(f"{np.mean(each):.0%}" for each in found))
+
+
 def run(smiles=None):
     smiles = smiles or made_up()
-    counts, errors, inside = [], [], []
+    counts, errors, inside, suspected = [], [], [], 0
     for smile in smiles:
         solution = solve(smile)
         counts.append(peaks(solution))
+        suspected += any(each.code == DOUBTS[0] for each in solution.warnings)
         if len(smile.quotes.strikes) >= 5:
             (errors if smile.quotes.bid is None else inside).append(scores(smile, solution.shift))
     header("Left-out quotes", "densiq", "Cubic spline in vol", "SVI")
@@ -103,6 +122,8 @@ def run(smiles=None):
         )
     counts = np.array(counts)
     print(f"\nOf {len(counts)} densities, {sum(counts == 1)} have one peak and {sum(counts > 2)} over two.")
+    print(f"As quoted, {suspected} smiles have a suspect wing.")
+    typos(smiles)
 
 
 if __name__ == "__main__":

@@ -188,6 +188,14 @@ def test_a_fit_that_ends_on_the_edge_of_valid_smiles_converges_and_says_so(k, ex
     )
 
 
+def test_a_smile_that_is_nearly_straight_converges():
+    strikes = 100 * np.exp(np.linspace(-0.04, 0.03, 15))
+    values = np.array([ql.sabrVolatility(k, 100, 1 / 365, 0.32, 1, 4, -0.75) for k in strikes]).round(4)
+    fit = calibrate(smile(Svi(), values, strikes, 1 / 365)).fit
+    assert fit.converged
+    assert np.abs(fit.residuals).max() < 1e-4  # the last digit
+
+
 def test_greeks_are_the_formulas_differences():
     def slope(price_at, step):
         return (price_at(step) - price_at(-step)) / (2 * step)

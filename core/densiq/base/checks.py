@@ -11,6 +11,9 @@ from densiq.base.arrays import Bools, Floats
 from densiq.base.errors import InputError
 from densiq.base.jit import compiled
 
+# Past any market, and products of three such numbers stay finite.
+LARGEST = 1e50
+
 
 def finite(field: str, value: float) -> None:
     if not math.isfinite(value):
@@ -80,6 +83,12 @@ def vector(field: str, values: ArrayLike) -> Floats:
         raise InputError(field, f"must be a flat list of numbers, got shape {array.shape}")
     if not _all_finite(array):
         each(field, array, np.isfinite(array), "must be finite")
+    return array
+
+
+def bounded_vector(field: str, values: ArrayLike) -> Floats:
+    array = vector(field, values)
+    each(field, array, np.abs(array) <= LARGEST, f"must be at most {LARGEST:g} in size")
     return array
 
 

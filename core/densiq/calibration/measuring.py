@@ -37,7 +37,8 @@ class Measured(NamedTuple):
 
     Their mids are the smooth law's prices, as far as the bands allow. `deviation` is the median noise of the
     quotes without a spread, as a share of the vol; None if there are none, or a tolerance was given.
-    `stray` are the outermost strikes whose quotes are fitted, though they look like typos.
+    `outliers` are the strikes that were set aside. `stray` are outermost ones that were fitted, though
+    their quotes look like typos.
     """
 
     prior: Floats
@@ -45,6 +46,7 @@ class Measured(NamedTuple):
     noise: QuoteNoise
     deviation: float | None
     amplitude: float  # of the tilt
+    outliers: Floats
     stray: list[float]
 
 
@@ -88,7 +90,8 @@ def measure(draft: Draft, quotes: Quotes, targets: Targets, terms: Terms) -> Mea
     deviation = median(deviations[mids]) if by_default and mids.any() else None
     kept, normal = ~outliers, quotes.type == "normal_vol" or (quotes.type == "price" and not terms.floored)
     stray = ends.stray_ends(targets.only(kept), terms, math.sqrt(3) * rounded_shares[kept], normal=normal)
-    return Measured(prior, bands.only(kept), noise, deviation, scales.amplitude, stray)
+    set_aside = np.sort(quotes.columns.strikes[noise.outliers])
+    return Measured(prior, bands.only(kept), noise, deviation, scales.amplitude, set_aside, stray)
 
 
 def _slips(targets: Targets, quotes: Quotes) -> Ints:

@@ -15,8 +15,6 @@ from densiq.calibration import screening
 from densiq.calibration.screening import BLACK_VOL, NORMAL_VOL
 from densiq.calibration.terms import Terms, price_of, vega_of
 
-_LARGEST = 1e50  # past any market, and its square is far from overflow
-_TOO_LARGE = f"must be at most {_LARGEST:g} in size"
 # In the order of the codes that kernels know them by.
 _KINDS = ("normal_vol", "black_vol", "price")
 
@@ -110,8 +108,7 @@ class Quotes:
         except (TypeError, ValueError):
             ones = None
         if ones is None:
-            strikes = checks.vector("strikes", self.strikes)
-            checks.each("strikes", strikes, np.abs(strikes) <= _LARGEST, _TOO_LARGE)
+            strikes = checks.bounded_vector("strikes", self.strikes)
             if not len(strikes):
                 raise InputError("strikes", "must hold at least one strike, got none")
             values, ones = self._keep_column("values", strikes), np.ones(len(strikes))
@@ -121,10 +118,9 @@ class Quotes:
 
     def _keep_column(self, name: str, strikes: Floats) -> Floats:
         """Check one non-negative number a strike, and keep a private copy of them."""
-        column = checks.vector(name, getattr(self, name))
+        column = checks.bounded_vector(name, getattr(self, name))
         checks.same_length(name, column, "strikes", strikes)
         checks.each(name, column, column >= 0, "must be zero or positive")
-        checks.each(name, column, column <= _LARGEST, _TOO_LARGE)
         object.__setattr__(self, name, column)
         return column
 
@@ -196,7 +192,7 @@ def _ones_if_sound(strikes: Floats, values: Floats) -> Floats | None:
     if not 0 < len(strikes) == len(values):
         return None
     for i in range(len(strikes)):
-        if not (abs(strikes[i]) <= _LARGEST and 0.0 <= values[i] <= _LARGEST):
+        if not (abs(strikes[i]) <= checks.LARGEST and 0.0 <= values[i] <= checks.LARGEST):
             return None
     return np.ones(len(strikes))
 

@@ -77,7 +77,14 @@ class Projection:
         return names
 
 
+AUTOMATIC = Projection()
+
+
 def check_improve(improve: object) -> None:
     """A Projection, or a truth value. Any other object would pass for true, and be ignored."""
     if not (improve is None or isinstance(improve, (int, np.bool_, Projection))):
         raise InputError("improve", f"must be true, false or a Projection, got {improve!r:.60}")
+
+
+def options_of(improve: bool | Projection) -> Projection:
+    return improve if isinstance(improve, Projection) else AUTOMATIC

@@ -16,7 +16,7 @@ from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
 from densiq.base.notices import listing
 from densiq.calibration.quotes import Quotes
-from densiq.laws.options import Projection
+from densiq.laws.options import Projection, options_of
 from densiq.methods import Method
 from densiq.products.quadrature import deviation
 from densiq.smile_model import Process
@@ -40,7 +40,7 @@ def frozen(smile: Smile, solution: Solution) -> Smile:
     if (report := solution.projection) is not None:
         low, high = report.trusted_range or (np.nan, np.nan)
         improve = replace(
-            improve if isinstance(improve, Projection) else Projection(),
+            options_of(improve),
             grid=solution.law.x,
             trusted_range=(low, high) if low < high and low <= smile.forward <= high else None,
         )
@@ -72,7 +72,7 @@ class ModelBumps:
             self._smile = replace(self._smile, method=raw_method, improve=False)
         self._served, self._process, self._strikes, self._corrected = solution, process, strikes, corrected
         self._formula, self._offset = (black, process.shift) if process.beta else (bachelier, 0.0)
-        self._anchored = isinstance(smile.improve, Projection) and bool(smile.improve.anchors())
+        self._anchored = bool(options_of(smile.improve).anchors())
         self._model = solve(self._smile)
         self._values = (solution if corrected else self._model).prices(strikes).time_value
 

@@ -19,9 +19,10 @@ from scipy.special import exprel, softmax
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
+from densiq.base.checks import LARGEST
 from densiq.base.errors import InputError, Notice
 from densiq.laws.law import Law
-from densiq.products.quadrature import LARGEST, deviation, rule
+from densiq.products.quadrature import deviation, rule
 
 # Swaptions are rarely quoted beyond this many at-the-money deviations, so prices there are the model's...
 FAR = 5.0

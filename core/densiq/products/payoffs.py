@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
+from densiq.base.checks import LARGEST, bounded_vector
 from densiq.base.errors import InputError
 from densiq.laws.law import Law
-from densiq.products.quadrature import LARGEST, bounded_vector, rule
+from densiq.products.quadrature import rule
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -5,14 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.laws.law import Law
 
 # Exact for a payoff of degree 10 in each cell, and good to rounding for an annuity mapping.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
-# Products of three such numbers stay finite.
-LARGEST = 1e50
 
 
 def rule(law: Law, breaks: ArrayLike) -> tuple[Floats, Floats]:
@@ -27,9 +24,3 @@ def rule(law: Law, breaks: ArrayLike) -> tuple[Floats, Floats]:
 def deviation(at_the_money: float) -> float:
     """The standard deviation of the Gaussian law that has this at-the-money time value."""
     return math.sqrt(2 * math.pi) * at_the_money
-
-
-def bounded_vector(field: str, values: ArrayLike) -> Floats:
-    array = checks.vector(field, values)
-    checks.each(field, array, np.abs(array) <= LARGEST, f"must be at most {LARGEST:g} in size")
-    return array

@@ -13,7 +13,6 @@ from densiq.base.notices import listing
 from densiq.base.presenting import Chart, Presentable, Summary, picked
 from densiq.laws.options import Projection
 from densiq.products.bumps import ModelBumps, checked_quotes, quote_sensitivities, reach
-from densiq.products.quadrature import bounded_vector
 from densiq.smile_model import Process, RiskFactor, Risks
 from densiq.smiles.engines import engine_of
 from densiq.smiles.smile import Smile
@@ -101,7 +100,7 @@ def greeks(smile: Smile, strikes: ArrayLike, *, by_quote: bool = False) -> Greek
     each quote in turn, and calibrates and projects again.
     """
     checks.instance("smile", smile, Smile, "a Smile")
-    strikes = bounded_vector("strikes", strikes)
+    strikes = checks.bounded_vector("strikes", strikes)
     quotes = checked_quotes(smile) if by_quote else None
     solution = solve(smile)
     process, method = solution.process, solution.method

@@ -6,18 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from densiq.base.arrays import Floats
-from densiq.base.errors import InputError, Notice
-from densiq.base.notices import listing
+from densiq.base.errors import InputError
 from densiq.calibration import evidence
 from densiq.calibration.measuring import Measured, measure
 from densiq.calibration.quotes import Quotes, Targets
 from densiq.calibration.report import Fit
 from densiq.calibration.terms import Terms
 from densiq.laws.draft import Draft, model_draft
-from densiq.laws.options import Projection
+from densiq.laws.options import AUTOMATIC, Projection
 from densiq.methods import Auto, Method, MonteCarlo
 from densiq.smile_model import Calibrated, Engine, SmileModel
+from densiq.smiles import quote_notices
 
 
 class Fitted(NamedTuple):
@@ -44,7 +43,7 @@ class Fitter(NamedTuple):
         # A method that is chosen for its speed pays only on plain evidence.
         if not isinstance(self.method, Auto) and not _has_dominant_miss(calibrated.fit):
             return calibrated
-        return self._screened(quotes, calibrated, Projection(), simulate=False).calibrated
+        return self._screened(quotes, calibrated, AUTOMATIC, simulate=False).calibrated
 
     def law(self, quotes: Quotes, options: Projection) -> Fitted:
         """The calibration, and all that the projection needs."""
@@ -76,10 +75,10 @@ class Fitter(NamedTuple):
                 held = replace(quotes, _noise=fitted.measured.noise)
                 fitted = self._measured(held, self._calibrated(held), options)
         raw, fit, warnings = fitted.calibrated
-        warnings += set_aside(quotes, fitted.measured)
+        warnings += quote_notices.set_aside(fitted.measured)
         # Quotes that a model explains with two to spare hold no typo, however sharply they bend.
         if not (_is_close(fit) and len(fitted.targets.strikes) >= len(self.model.free) + 2):
-            warnings += stray(fitted.measured)
+            warnings += quote_notices.stray(fitted.measured)
         calibrated = Calibrated(raw, fit, warnings)
         if simulate and isinstance(self.method, MonteCarlo):
             held = replace(quotes, _noise=fitted.measured.noise)
@@ -108,27 +107,3 @@ def targets_of(quotes: Quotes, terms: Terms) -> Targets:
     if not len(targets.strikes):
         raise InputError("quotes.values", "must hold a quote with a positive time value, got none")
     return targets
-
-
-def outlying_strikes(quotes: Quotes, measured: Measured) -> Floats:
-    return np.sort(quotes.columns.strikes[measured.noise.outliers])
-
-
-def set_aside(quotes: Quotes, measured: Measured) -> tuple[Notice, ...]:
-    if not len(measured.noise.outliers):
-        return ()
-    detail = (
-        f"The quotes {listing(outlying_strikes(quotes, measured))} are out of line with the others, "
-        "and were set aside. To keep them, give quotes.tolerance."
-    )
-    return (Notice("quotes_set_aside", detail),)
-
-
-def stray(measured: Measured) -> tuple[Notice, ...]:
-    if not measured.stray:
-        return ()
-    detail = (
-        f"The outermost vol {listing(np.array(measured.stray))} does not continue the curve of its "
-        "neighbours. It may be real, so it was fitted. If it is a typo, mend it or give it a weight of 0."
-    )
-    return (Notice("wing_quote_suspect", detail),)

@@ -6,33 +6,26 @@ from functools import partial
 import numpy as np
 
 from densiq.base import checks
-from densiq.base.arrays import Floats
 from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice
-from densiq.base.notices import listing
 from densiq.calibration.measuring import Measured, measure
 from densiq.calibration.quotes import Quotes, Targets
 from densiq.calibration.report import Fit
 from densiq.calibration.terms import Terms
 from densiq.laws.draft import Draft, model_draft, raw_draft, tabulated_draft
-from densiq.laws.options import Projection
+from densiq.laws.options import AUTOMATIC, Projection, options_of
 from densiq.laws.projection import Projected, project, project_on_quotes
 from densiq.laws.tabulated import Tabulated, TabulatedPrices
 from densiq.methods import Auto, Menu, tolerance_of
 from densiq.smile_model import RawLaw
+from densiq.smiles import quote_notices
 from densiq.smiles.accuracy import Accuracy
 from densiq.smiles.engines import DEFAULT_MODEL, engine_of
-from densiq.smiles.fitting import Fitter, outlying_strikes, set_aside, stray, targets_of
-from densiq.smiles.shift import is_smooth, sufficient_shift, terms_of
+from densiq.smiles.fitting import Fitter, targets_of
+from densiq.smiles.shift import terms_of
 from densiq.smiles.smile import Smile
 from densiq.smiles.solution import Solution
 
-# Noise above this share of the vol is worth a warning. It is about a liquid market's whole spread.
-NOISY = 0.01
-# A tilt this large means that the model is far from the quotes, perhaps for want of a shift. Empirical.
-STRAINED = 2.0
-
-_AUTOMATIC = Projection()
 _TABULATED_METHODS = Menu("a density of your own", {Auto: ("tolerance",)})
 _UNTRUSTED = Notice(
     "start_untrusted",
@@ -112,7 +105,7 @@ def _solve_tabulated(smile: Smile, table: Tabulated) -> Solution:
     terms, warnings = terms_of(smile, floored=smile.shift is not None or bool(table.x[0] >= 0))
     prices = TabulatedPrices(table, terms.forward)
     if not smile.improve:
-        draft = tabulated_draft(table, terms.forward, -math.inf, _AUTOMATIC, None)
+        draft = tabulated_draft(table, terms.forward, -math.inf, AUTOMATIC, None)
         return Solution(terms, prices, draft, warnings=warnings)
 
     options, quotes = _options(smile, terms), smile.quotes
@@ -124,13 +117,13 @@ def _solve_tabulated(smile: Smile, table: Tabulated) -> Solution:
         _improve(solution, project(draft, options))
     else:
         measured = measure(draft, quotes, targets, terms)
-        solution.warnings += set_aside(quotes, measured) + stray(measured)
+        solution.warnings += quote_notices.set_aside(measured) + quote_notices.stray(measured)
         _improve_on_quotes(solution, options, quotes, targets, measured)
     return solution
 
 
 def _options(smile: Smile, terms: Terms) -> Projection:
-    options = smile.improve if isinstance(smile.improve, Projection) else _AUTOMATIC
+    options = options_of(smile.improve)
     if options.absorbed_mass and not terms.floored:
         rule = f"needs a floor at -shift, which this law lacks, got {options.absorbed_mass}"
         raise InputError("improve.absorbed_mass", rule)
@@ -150,35 +143,6 @@ def _improve_on_quotes(
     projected = project_on_quotes(solution._draft, measured.prior, options, measured.bands)
     _improve(solution, projected)
     moved = measured.bands.strikes[projected.missed]
-    solution._measured, solution.outliers = measured, outlying_strikes(quotes, measured)
+    solution._measured, solution.outliers = measured, measured.outliers
     solution.missed = np.sort(np.concatenate([moved, solution.outliers]))
-    solution.warnings += _moved(moved)
-    noise = measured.deviation or 0.0
-    if noise > NOISY:
-        detail = (
-            f"The mids scatter by {noise:.1%} of their vols about the smoothest law, and are fitted only "
-            "that closely. Check them and the forward, or give quotes.tolerance."
-        )
-        solution.warnings += (Notice("quotes_noisy", detail),)
-    if len(solution.missed) or noise > NOISY / 10 or measured.amplitude > STRAINED:
-        solution.warnings += _shift_advice(quotes, solution._terms)
-
-
-def _moved(strikes: Floats) -> tuple[Notice, ...]:
-    if not len(strikes):
-        return ()
-    detail = (
-        f"No arbitrage-free law reprices every quote. The least change moves those {listing(strikes)}. "
-        "If they are only noisy, leave quotes.tolerance out or widen it, or give bid and ask."
-    )
-    return (Notice("quotes_missed", detail),)
-
-
-def _shift_advice(quotes: Quotes, terms: Terms) -> tuple[Notice, ...]:
-    enough = sufficient_shift(terms.forward, targets_of(quotes, terms), terms.shift, smooth=is_smooth(quotes))
-    if not terms.floored or enough is None:
-        return ()
-    detail = (
-        f"The lowest quotes need a law that reaches below -shift = {terms.floor:g}. Try shift = {enough:g}."
-    )
-    return (Notice("shift_too_small", detail),)
+    solution.warnings += quote_notices.repricing(quotes, targets, solution._terms, measured, moved)

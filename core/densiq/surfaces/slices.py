@@ -11,7 +11,7 @@ from densiq.base.notices import listing
 from densiq.laws import grid
 from densiq.laws.draft import Draft
 from densiq.laws.law import Law
-from densiq.laws.options import Projection
+from densiq.laws.options import Projection, options_of
 from densiq.laws.projection import REPRICED, Projected, smooth_projection
 from densiq.laws.repricing import NO_LIMITS, Bands, Limits
 from densiq.smiles.smile import Smile
@@ -83,9 +83,9 @@ class Slice:
             return Bands(strikes, mid, low=np.zeros(1), high=LOOSE * mid, scale=mid, weights=np.ones(1))
         return self.alone._measured.bands
 
-    @cached_property
+    @property
     def options(self) -> Projection:
-        return self.smile.improve if isinstance(self.smile.improve, Projection) else Projection()
+        return options_of(self.smile.improve)
 
     @property
     def held(self) -> tuple[str, ...]:

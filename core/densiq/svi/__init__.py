@@ -19,10 +19,10 @@ from densiq.calibration.vols import usable_vols, vol_at_the_money
 from densiq.methods import TOLERANCE, Auto, Menu, Method
 from densiq.smile_model import Calibrated, RawLaw, RiskFactor, Risks
 from densiq.svi.fit import RANGES, fit_svi
-from densiq.svi.model import LEAST_WIDTH, MOST_WIDTH, PARAMETERS, STEEPEST, Svi, SviForward, checked
+from densiq.svi.model import LEAST_WIDTH, MOST_WIDTH, STEEPEST, SviForward, checked
+from densiq.svi.model import PARAMETERS as PARAMETERS
+from densiq.svi.model import Svi as Svi
 from densiq.svi.shape import SviShape
-
-__all__ = ["PARAMETERS", "Svi"]
 
 METHODS = Menu("an SVI smile", {Auto: ("tolerance",)}, tolerance=TOLERANCE)
 LEVEL = "a"

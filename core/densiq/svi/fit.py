@@ -47,8 +47,9 @@ _DISAPPOINTING, _STIFFER = 0.6, 100.0
 # A search ends when a step promises less than this share of the cost, or less than rounding error. That is
 # so late that a bump of one quote is not lost.
 _RELATIVE_FALL, _ROUNDING_COST, _MOST_ITERATIONS = 1e-12, 1e-28, 1000
-# A fit within this relative error in vol has converged, however long its parameters could still drift.
-_EXACT = 1e-6
+# One that runs out of steps has converged even so, if their second half gained less than this share of the
+# vol. Its parameters are drifting along a valley that no quote can see.
+_UNSEEN = 1e-5
 # About the cube root of the rounding error, which is best for central differences.
 _BUMP = 1e-5
 
@@ -102,7 +103,7 @@ def fit_svi(
     fit = report.Fit(
         residuals=residuals,
         rms_error=rms_error,
-        converged=best.converged or best.cost < _EXACT**2,
+        converged=best.converged,
         iterations=best.iterations,
         bounds_hit=bounds_hit,
         undetermined=undetermined,
@@ -155,7 +156,7 @@ def _guesses(problem: _Problem) -> list[Floats]:
 
 def _descend(problem: _Problem, point: Floats) -> Minimum:
     cost, system = _cost(problem, point), _normal_equations(problem, point)
-    damping = least_squares.FIRST_DAMPING
+    damping, halfway_cost = least_squares.FIRST_DAMPING, cost
     for iteration in range(_MOST_ITERATIONS):
         checkpoint()
         trial, expected = _step(problem, point, system, damping)
@@ -169,7 +170,9 @@ def _descend(problem: _Problem, point: Floats) -> Minimum:
         damping = least_squares.next_damping(damping, cost - trial_cost, expected)
         if trial_cost < cost:
             point, cost, system = trial, trial_cost, _normal_equations(problem, trial)
-    return Minimum(point, system, cost, False, _MOST_ITERATIONS)
+        if iteration == _MOST_ITERATIONS // 2:
+            halfway_cost = cost
+    return Minimum(point, system, cost, math.sqrt(halfway_cost) - math.sqrt(cost) < _UNSEEN, _MOST_ITERATIONS)
 
 
 def _step(problem: _Problem, point: Floats, system: Floats, damping: float) -> tuple[Floats, float]:

@@ -31,8 +31,11 @@ def calibrate(request: CalibrationRequest) -> Document:
 
 def price(request: PriceRequest) -> Document:
     """Price calls and puts on one expiry."""
-    solution = densiq.solve(request.build())
-    prices = solution.prices(request.strikes)
+    return priced(request, densiq.solve(request.build()), request.strikes)
+
+
+def priced(request: DensityRequest, solution: densiq.Solution, strikes: list[float]) -> Document:
+    prices = solution.prices(strikes)
     return {
         "strikes": prices.strikes,
         "call": prices.call,

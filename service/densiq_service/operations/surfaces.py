@@ -12,7 +12,7 @@ from densiq.laws.options import MAX_POINTS
 from densiq.surfaces import TermStructure, solve_surface
 from densiq_service import problems
 from densiq_service.operations.operation import Document, Operation
-from densiq_service.operations.smiles import evidence
+from densiq_service.operations.smiles import priced
 from densiq_service.samples.surfaces import SURFACES
 from densiq_service.schemas.base import Input, Malformed
 from densiq_service.schemas.limits import MOST_HELD_POINTS, MOST_LABEL_CHARACTERS, MOST_SURFACE_STRIKES
@@ -135,11 +135,10 @@ def _outcome(index: int, entry: SurfaceSmile, result: densiq.Solution | densiq.I
         return labels | _refused(f"smiles.{index}", result)
     quoted = entry.quotes.strikes if entry.quotes else [entry.forward]
     try:
-        prices = result.prices(quoted if entry.strikes is None else entry.strikes)
-        columns = {name: getattr(prices, name) for name in (*_COLUMNS, "error_estimate", "standard_error")}
+        reply = priced(entry, result, quoted if entry.strikes is None else entry.strikes)
     except densiq.InputError as error:
         return labels | _refused(f"smiles.{index}", error)
-    return {**labels, "result": columns | evidence(entry, result), "problem": None}
+    return {**labels, "result": reply, "problem": None}
 
 
 def _malformed(index: int, entry: Malformed, request: SurfaceRequest) -> Document:
