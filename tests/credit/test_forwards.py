@@ -184,8 +184,10 @@ def test_black_scholes_is_exact(strike, expiry, hazard):
 
 def test_a_short_sides_quantile_is_the_other_tail():
     deal = book([forward(side="short")], asset=Asset(name="fx", spot=100, vol=0.3), discount_curve=flat(0))
-    (potential,) = expand_adjustments(deal, times=[1], quantile=0.99).potential
-    assert potential == pytest.approx(100 - 100 * math.exp(-0.3 * norm.ppf(0.99) - 0.045), rel=1e-6)
+    potential = expand_adjustments(deal, quantile=0.99).potential[-1]
+    assert potential == pytest.approx(
+        100 - 100 * math.exp(-0.3 * math.sqrt(2) * norm.ppf(0.99) - 0.09), rel=1e-6
+    )
 
 
 @pytest.mark.parametrize(("side", "sign"), [("long", 1), ("short", -1)])
@@ -215,28 +217,16 @@ def test_a_wild_model_has_a_large_error():
 
 
 @pytest.mark.parametrize(
-    ("field", "changes"),
+    "changes",
     [
-        ("collateral", {"collateral": Collateral(threshold=1)}),
-        (
-            "trades",
-            {"trades": [Option(asset="fx", side="long", quantity=1, strike=1, expiry=1, option_type="put")]},
-        ),
-        (
-            "trades",
-            {
-                "trades": [forward(), replace(forward(), asset="gold")],
-                "assets": [CEV, replace(CEV, name="gold")],
-            },
-        ),
+        {"collateral": Collateral(threshold=1)},
+        {"trades": [Option(asset="fx", side="long", quantity=1, strike=1, expiry=1, option_type="put")]},
+        {"trades": [forward(), replace(forward(), asset="gold")], "assets": [CEV, replace(CEV, name="gold")]},
     ],
 )
-def test_what_it_does_not_cover_is_refused(field, changes):
+def test_it_knows_what_it_does_not_cover(changes):
     assert applies(book())
     assert not applies(book(**changes))
-    with pytest.raises(InputError, match="monte_carlo") as caught:
-        expand_adjustments(book(**changes))
-    assert caught.value.field == field
 
 
 @pytest.mark.parametrize(("lag", "terms"), [(0.1, {}), (None, {"asset": CEV, "discount_curve": SLOPED})])
@@ -260,16 +250,14 @@ def test_future_cva_today_is_todays():
 def test_future_cva_widens_with_the_lag_and_shrinks_with_the_date():
     def net(lag, time):
         deal = book([forward(expiry=5)], lag=lag, survival=False)
-        return future_cva(deal, time=time, paths=500, levels=[0.1, 0.9]).net
+        return future_cva(deal, time=time, paths=500).net
 
     short, long, late = net(0.01, 2.5), net(0.2, 2.5), net(0.2, 4.5)
     assert np.ptp(long.quantiles) > np.ptp(short.quantiles)
     assert long.mean > max(short.mean, late.mean)
 
 
-@pytest.mark.parametrize(
-    "changes", [{"time": 2}, {"time": math.nan}, {"paths": 1}, {"levels": [2]}, {"bins": 0}]
-)
+@pytest.mark.parametrize("changes", [{"time": 2}, {"time": math.nan}, {"paths": 1}])
 def test_future_cva_names_a_bad_argument(changes):
     with pytest.raises(InputError) as caught:
         future_cva(book(), **({"time": 1} | changes))

@@ -11,11 +11,8 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from densiq.base import checks
 from densiq.base.arrays import Floats
-from densiq.base.errors import InputError
 from densiq.credit.forwards import prices
 from densiq.credit.forwards.default_times import expiries
 from densiq.credit.forwards.exposures import ForwardBook, Legs, pace
@@ -41,38 +38,32 @@ class ExpandedAdjustments:
 
 
 def applies(book: NettingSet) -> bool:
-    """Whether these are forwards on one asset, with no collateral or with all of it after a lag."""
-    return _obstacle(book) is None
-
-
-def forward_book(book: NettingSet, start: float = 0.0) -> ForwardBook:
-    if obstacle := _obstacle(book):
-        raise obstacle
-    return ForwardBook(book, start)
+    """Whether these are a modest number of forwards on one asset, with no collateral or all after a lag."""
+    held, terms = book.holdings, book.collateral
+    names = {forward.asset for _, forward in held.forwards}
+    if len(held.forwards) < held.count or len(names) > 1:
+        return False
+    if terms and (terms.threshold or terms.our_threshold or terms.minimum_transfer):
+        return False
+    pillars = sum(len(curve.times) for curve in (book.counterparty_curve, book.own_curve) if curve)
+    steps = math.ceil(book.end * pace(book, book.assets[names.pop()]))
+    return (len(expiries(book)) + pillars) * steps <= _MOST_WORK
 
 
 def expand_legs(book: NettingSet) -> tuple[float, float]:
     """CVA and DVA alone, for bumps. They equal those of `expand_adjustments`, at a fraction of its cost."""
-    forwards = forward_book(book)
+    forwards = ForwardBook(book, 0.0)
     cva, dva = Legs(forwards)(forwards.today, order=prices.ORDER)[0][0].tolist()
     return cva, dva
 
 
-def expand_adjustments(
-    book: NettingSet, *, times: ArrayLike | None = None, quantile: float = 0.95
-) -> ExpandedAdjustments:
-    """CVA and DVA at order 3, their errors from orders 4 and 5, and the exposure at `times`.
+def expand_adjustments(book: NettingSet, *, quantile: float = 0.95) -> ExpandedAdjustments:
+    """CVA and DVA at order 3, their errors from orders 4 and 5, and the exposure at even steps and expiries.
 
-    Those default to even steps and the expiries. `potential` is the `quantile` of the positive exposure.
+    `potential` is the `quantile` of the positive exposure.
     """
-    checks.strictly_between("quantile", quantile, 0, 1)
-    forwards = forward_book(book)
-    if times is None:
-        steps = np.arange(_PROFILE_STEPS) * (book.end / _PROFILE_STEPS)
-        dates = np.array(sorted({*steps.tolist(), *map(float, expiries(book))}))
-    else:
-        dates = checks.vector("times", times)
-        checks.each("times", dates, (dates >= 0) & (dates <= book.end), f"must be 0 to {book.end:g} years")
+    forwards, steps = ForwardBook(book, 0.0), np.arange(_PROFILE_STEPS) * (book.end / _PROFILE_STEPS)
+    dates = np.array(sorted({*steps.tolist(), *map(float, expiries(book))}))
     values, errors = Legs(forwards)(forwards.today, order=prices.ORDER + 2)
     profile = forwards.parts(
         dates, forwards.today, 0.0, order=prices.ORDER, score=NormalDist().inv_cdf(quantile)
@@ -87,21 +78,3 @@ def expand_adjustments(
         expected_negative=profile[0, :, prices.NEGATIVE],
         potential=np.maximum(profile[0, :, prices.QUANTILE], 0.0),
     )
-
-
-def _obstacle(book: NettingSet) -> InputError | None:
-    advice = "for the expansion; try monte_carlo"
-    held = book.holdings
-    names = {forward.asset for _, forward in held.forwards}
-    if len(held.forwards) < held.count or len(names) > 1:
-        return InputError("trades", f"must all be forwards on one asset {advice}")
-    terms = book.collateral
-    if terms and (terms.threshold or terms.our_threshold or terms.minimum_transfer):
-        return InputError("collateral", f"must have no threshold and no minimum transfer {advice}")
-    pillars = sum(len(curve.times) for curve in (book.counterparty_curve, book.own_curve) if curve)
-    dates = len(expiries(book)) + pillars
-    steps = math.ceil(book.end * pace(book, book.assets[names.pop()]))
-    if dates * steps > _MOST_WORK:
-        rule = f"must need at most {_MOST_WORK:,} steps over all expiries and pillars"
-        return InputError("trades", f"{rule}, not {dates * steps:,}, {advice}")
-    return None

@@ -46,16 +46,11 @@ class States(NamedTuple):
     hazards: Floats
 
 
-def local_vol(asset: Asset) -> float:
-    """The larger of today's and the long run's, as a lognormal vol."""
-    return float(max(asset.vol, asset.long_run_vol) * asset.spot ** (asset.beta - 1))
-
-
 def pace(book: NettingSet, asset: Asset) -> float:
     """The steps a year that the cumulants need."""
     hazard_vol = max(party.hazard_vol for party in (book.counterparty, book.own) if party)
-    decay = max(asset.kappa, hazard_vol * (asset.nu + local_vol(asset)), _SLOWEST_RATE)
-    widening = min(_STEPS_PER_VARIANCE * local_vol(asset) ** 2, _MOST_VARIANCE_STEPS / book.end)
+    decay = max(asset.kappa, hazard_vol * (asset.nu + asset.highest_vol), _SLOWEST_RATE)
+    widening = min(_STEPS_PER_VARIANCE * asset.highest_vol**2, _MOST_VARIANCE_STEPS / book.end)
     return float(max(_STEPS_PER_DECAY * decay, widening))
 
 

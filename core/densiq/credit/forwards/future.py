@@ -15,8 +15,7 @@ from densiq.base.errors import InputError, Notice
 from densiq.credit.assets import COUNTERPARTY, OWN
 from densiq.credit.curves import SAME_DATE
 from densiq.credit.forwards import prices
-from densiq.credit.forwards.adjustments import forward_book
-from densiq.credit.forwards.exposures import ForwardBook, Legs, States, local_vol
+from densiq.credit.forwards.exposures import ForwardBook, Legs, States
 from densiq.credit.netting_set import NettingSet
 from densiq.formulas.formula import TIME, Formula, exp, symbols
 from densiq.models.diffusion import Diffusion, Floor
@@ -24,7 +23,7 @@ from densiq.models.piecewise import Piecewise
 from densiq.simulation.paths import Simulation
 
 _LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-_MOST_PATHS, _MOST_BINS = 1_000_000, 1000
+_BINS, _MOST_PATHS = 50, 1_000_000
 # Euler steps per year, and per unit of the vol's decay or variance. Both are empirical.
 _STEPS_PER_YEAR, _STEPS_PER_DECAY, _MOST_STEPS = 100, 25, 20_000
 # In steps of one problem, which takes about a microsecond: the work between returns to Python, and in all.
@@ -47,7 +46,7 @@ class Distribution:
     density: Floats
 
     @classmethod
-    def of(cls, values: Floats, errors: Floats, levels: Floats, bins: int) -> Self:
+    def of(cls, values: Floats, errors: Floats) -> Self:
         """`values` holds antithetic pairs side by side."""
         pairs = values.reshape(-1, 2).mean(axis=1)
         low, high = float(values.min()), float(values.max())
@@ -55,12 +54,12 @@ class Distribution:
         size, margin = max(high, -low, 1e-30), 0.0
         if high - low <= 1e-9 * size:
             margin = 1e-6 * size
-        density, edges = np.histogram(values, bins, range=(low - margin, high + margin), density=True)
+        density, edges = np.histogram(values, _BINS, range=(low - margin, high + margin), density=True)
         return cls(
             mean=float(pairs.mean()),
             standard_error=float(pairs.std(ddof=1)) / math.sqrt(len(pairs)),
             expansion_error=float(errors.mean()),
-            quantiles=np.quantile(values, levels),
+            quantiles=np.quantile(values, _LEVELS),
             edges=edges,
             density=density,
         )
@@ -79,26 +78,15 @@ class FutureCva:
     warnings: tuple[Notice, ...]
 
 
-def future_cva(
-    book: NettingSet,
-    *,
-    time: float,
-    paths: int = 4096,
-    seed: int = 0,
-    levels: ArrayLike = _LEVELS,
-    bins: int = 50,
-) -> FutureCva:
+def future_cva(book: NettingSet, *, time: float, paths: int = 4096, seed: int = 0) -> FutureCva:
     """The adjustments that the trades would have if they were struck at `time`, under the pricing measure.
 
-    So both parties are alive then, and no collateral is held for one lag. Quantiles are at `levels`.
+    So both parties are alive then, and no collateral is held for one lag.
     """
     if not 0 <= time <= book.end - SAME_DATE:
         raise InputError("time", f"must be from 0 to before the last expiry, {book.end:g}, got {time}")
     checks.whole("paths", paths, 4, _MOST_PATHS)
-    checks.whole("bins", bins, 1, _MOST_BINS)
-    shares = checks.vector("levels", levels)
-    checks.each("levels", shares, (shares >= 0) & (shares <= 1), "must be between 0 and 1")
-    forwards = forward_book(book, float(time))
+    forwards = ForwardBook(book, float(time))
     warnings: list[Notice] = []
     legs, steps = Legs(forwards), _steps(forwards, warnings)
     work = len(legs.times) * math.ceil(5 + forwards.pace * (book.end - time))
@@ -118,8 +106,8 @@ def future_cva(
     sampled, errors = expand(0, checked, prices.ORDER + 2) / factor
     cva, dva = np.concatenate((sampled, expand(checked, count, prices.ORDER)[0] / factor)).T
     laws = {
-        "cva": Distribution.of(cva, errors[:, 0], shares, bins),
-        "dva": Distribution.of(dva, errors[:, 1], shares, bins),
+        "cva": Distribution.of(cva, errors[:, 0]),
+        "dva": Distribution.of(dva, errors[:, 1]),
     }
     for name, law in laws.items():
         if law.expansion_error > _TOLERANCE * law.mean:
@@ -128,8 +116,8 @@ def future_cva(
     return FutureCva(
         time=float(time),
         paths=count,
-        levels=shares,
-        net=Distribution.of(dva - cva, errors.sum(axis=1), shares, bins),
+        levels=np.array(_LEVELS),
+        net=Distribution.of(dva - cva, errors.sum(axis=1)),
         warnings=tuple(warnings),
         **laws,
     )
@@ -137,7 +125,7 @@ def future_cva(
 
 def _steps(forwards: ForwardBook, warnings: list[Notice]) -> int:
     asset = forwards.asset
-    pace = max(_STEPS_PER_YEAR, _STEPS_PER_DECAY * max(asset.kappa, asset.nu**2, local_vol(asset) ** 2))
+    pace = max(_STEPS_PER_YEAR, _STEPS_PER_DECAY * max(asset.kappa, asset.nu**2, asset.highest_vol**2))
     wanted = max(math.ceil(pace * forwards.start), 1)
     if wanted > _MOST_STEPS:
         detail = (
