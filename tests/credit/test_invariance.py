@@ -107,6 +107,20 @@ def test_an_uncorrelated_hazard_vol_leaves_cva_alone(hazard_vol, method):
     assert "setting_unused" in {notice.code for notice in moving.warnings}
 
 
+@pytest.mark.parametrize("hazard_vol", [0.3, 1.0, 2.5])
+def test_a_hazard_rate_that_is_barely_correlated_is_simulated_and_keeps_its_curve(hazard_vol):
+    terms = {"swap_rates": [], "method": MonteCarlo(paths=2**16)}
+    party, link = replace(QUOTED, hazard_vol=hazard_vol), {("counterparty", "stock"): 1e-9}
+    plain = value([FORWARD], counterparty=QUOTED, **terms)
+    moving = value([FORWARD], counterparty=party, correlations=link, **terms)
+    assert 0 < abs(moving.cva - plain.cva) < 1.5 * (moving.error_estimate.cva + plain.error_estimate.cva)
+
+
+def test_a_correlation_with_a_hazard_rate_that_does_not_move_is_pointed_out():
+    result = value([FORWARD], swap_rates=[], correlations={("counterparty", "stock"): 0.5})
+    assert any("it has no hazard_vol" in notice.detail for notice in result.warnings)
+
+
 @pytest.mark.parametrize("correlation", [-0.8, 0.8])
 def test_a_hazard_that_moves_with_rates_reprices_its_protection_leg(correlation):
     """By paths of Ho and Lee's rates, made here, whose discount factors are scaled to the curve's."""

@@ -52,7 +52,10 @@ def test_many_sets_run_as_a_batch(client):
             {"model": SWAPS["model"] | {"correlations": [["EUR", "gold", 0.1]]}},
             "model.correlations.0 must name",
         ),
-        ({"model": {"credit": {"acne": {"hazard_vol": 0.3}}}}, "model.credit must be one of"),
+        (
+            {"model": {"credit": {"acne": {"hazard_vol": 0.3}}}},
+            "model.credit.acne must be a name in market.credit",
+        ),
         ({"collateral": {"lag": 14}}, "collateral.lag must be a tenor"),
         ({"dates": ["2027-01-04", "2020-01-01"]}, "dates.1 must not lie before"),
         ({"currency": "JPY"}, "trades.0.index needs the spot"),

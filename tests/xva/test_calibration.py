@@ -37,9 +37,7 @@ def test_a_swap_at_any_rate_is_its_strip_of_swaptions(kind, rate):
     profile = run([swap(**terms)], on, model=None, dates=resets).exposure
     for side, exposures in (("payer", profile.expected_positive), ("receiver", profile.expected_negative)):
         strip = [valued(on, swaption(reset, side=side, **terms)).value for reset in resets]
-        # A set coupon is linear in the factor. Two years from the end that moves an option by up to 0.05% of
-        # the swap's deviation of 300,000, and far from the money sampling adds as much as 50.
-        assert exposures == pytest.approx(strip, rel=0.005, abs=200)
+        assert exposures == pytest.approx(strip, rel=0.005, abs=50)
 
 
 @pytest.mark.parametrize(

@@ -70,6 +70,15 @@ def test_discounted_values_are_martingales_until_something_is_paid(trade, last):
     assert positive - negative == pytest.approx(result.value, abs=2e-3 * (positive + negative).max())
 
 
+@pytest.mark.parametrize(("side", "rate"), [("payer", 0.05), ("receiver", 0.01)])
+def test_a_swap_on_its_first_fixing_is_the_swaption_that_expires_then(side, rate):
+    """One deviation from the money, the convexity of the coupon that is set makes up 0.7%."""
+    terms = {"side": side, "fixed_rate": rate, "start": "2034-03-20", "end": "1Y"}
+    option = run([swaption("2034-03-16", **terms)], method=FEW_PATHS).value
+    profile = run([swap(**terms)], dates=["2034-03-16"]).exposure
+    assert profile.expected_positive == pytest.approx([option], rel=1e-3)
+
+
 def test_a_swap_keeps_the_value_of_its_unpaid_flows():
     trades = [swap(), swap(index="EUR-ESTR", side="receiver", notional=3e7, end="4Y", start="5M")]
     flows = [
@@ -145,7 +154,8 @@ def test_wrong_way_risk_against_a_change_of_measure(rho):
 
 
 def test_a_moving_hazard_rate_keeps_the_survival_curve():
-    model = replace(MODEL, credit={"them": HazardDynamics(hazard_vol=0.8)})
+    links = MODEL.correlations | {("them", "EUR"): 1e-9}  # with none, it would not be simulated
+    model = replace(MODEL, credit={"them": HazardDynamics(hazard_vol=0.8)}, correlations=links)
     result = run([fx_option(1825)], model=model, method=Auto(tolerance=0.005))
     assert result.cva == pytest.approx(0.6 * result.value * -math.expm1(-0.1), rel=0.006)
 

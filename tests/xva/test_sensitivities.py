@@ -205,6 +205,7 @@ CASES = {
         terms=margined(
             threshold=1e5, own_threshold=3e4, independent_amount=2e4, balance=5e4, call_period="7D"
         ),
+        bump=1e-4,  # a wider one carries some paths across a threshold, and is then no slope
     ),
     "calibrated swaps": Case(
         [swap(fixed_rate=0.02), swap(side="receiver", notional=6e6, end="4Y")],

@@ -13,6 +13,7 @@ from densiq.credit import choices, forwards, kinds
 from densiq.credit.assets import Asset
 from densiq.credit.collateral import Collateral, Funding
 from densiq.credit.curves import DiscountCurve, HazardCurve
+from densiq.credit.doubts import relative_error, tolerance_notices
 from densiq.credit.exposure import Exposure
 from densiq.credit.hull_white import HullWhite
 from densiq.credit.netting_set import Correlations, NettingSet, hazard_notices, netting_set
@@ -131,6 +132,7 @@ def cva(
         running_coupon=swap is None if running_coupon is None else running_coupon,
         shares=shares,
         potential=quantile is not None,
+        sensitivities=sensitivities,
     )
     smiles = Smiles(entries=entries, method=choices.smile_method(method), improve=improve)
     value = _cheapest(book, question, smiles, hull_white or _HULL_WHITE, method)
@@ -180,7 +182,8 @@ def _cheapest(
     if question.funding or moving_rates or not forwards.applies(book):
         return simulated()
     expanded = _expanded(book, question)
-    if isinstance(method, Expansion) or expanded.relative_error <= choices.book_tolerance(method):
+    error = relative_error(expanded.charges, expanded.errors)
+    if isinstance(method, Expansion) or error <= choices.book_tolerance(method):
         return expanded
     return min(simulated(), expanded, key=lambda each: each.errors.cva + each.errors.dva)
 
@@ -247,13 +250,9 @@ def _unused_market(
         yield Notice("setting_unused", detail)
 
 
-def _doubts(value: BookValuation, method: Method) -> list[Notice]:
+def _doubts(value: BookValuation, method: Method) -> Iterator[Notice]:
     """The formula's smiles answer for their own tolerance."""
-    tolerance = choices.book_tolerance(method)
-    if value.method == "swaption_formula" or value.relative_error <= tolerance:
-        return []
-    detail = (
-        f"The estimated error is {value.relative_error:.2g} of the larger of cva and dva, "
-        f"above {tolerance:g}. Read error_estimate, or try method 'monte_carlo' with more paths."
-    )
-    return [Notice("tolerance_exceeded", detail)]
+    if value.method != "swaption_formula":
+        yield from tolerance_notices(
+            relative_error(value.charges, value.errors), choices.book_tolerance(method)
+        )

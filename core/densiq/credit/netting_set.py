@@ -85,7 +85,11 @@ def netting_set(
     holdings.add("new_trades", new_trades)
     end = holdings.end
     warnings = discount_curve.notices(max(end, counterparty.longest_tenor, own.longest_tenor if own else 0))
+    pairs = _pairs(correlations, named, own) if correlations else {}
     for field, party in ((COUNTERPARTY, counterparty), (OWN, own)):
+        if party and not party.hazard_vol and any(field in pair and value for pair, value in pairs.items()):
+            detail = f"Correlations with {field} have no effect: it has no hazard_vol."
+            warnings.append(Notice("setting_unused", detail))
         if party and needs_fit(party, survival=survival):
             with within(field):
                 check_fit(party, end)
@@ -97,7 +101,7 @@ def netting_set(
         new_trades=len(new_trades),
         holdings=holdings,
         assets=named,
-        correlations=_pairs(correlations, named, own) if correlations else {},
+        correlations=pairs,
         discount_curve=discount_curve,
         counterparty=counterparty,
         own=own,
@@ -109,8 +113,8 @@ def netting_set(
         end=end,
         warnings=tuple(warnings),
     )
-    if result.correlations:
-        _check_definite(result)
+    if pairs:
+        check_definite("correlations", result.correlation_matrix(sorted(frozenset.union(*pairs))))
     return result
 
 
@@ -161,9 +165,7 @@ def _pairs(
     return pairs
 
 
-def _check_definite(book: NettingSet) -> None:
-    noises = sorted(frozenset.union(*book.correlations))
-    lowest = np.linalg.eigvalsh(book.correlation_matrix(noises))[0]
-    if lowest < -_EIGENVALUE_ROUNDING:
+def check_definite(field: str, correlations: Floats) -> None:
+    if (lowest := np.linalg.eigvalsh(correlations)[0]) < -_EIGENVALUE_ROUNDING:
         rule = f"must form a positive semidefinite matrix, got an eigenvalue of {lowest:.3g}"
-        raise InputError("correlations", f"{rule}; pairs that are left out count as 0")
+        raise InputError(field, f"{rule}; pairs that are left out count as 0")

@@ -16,13 +16,14 @@ EngineName = Literal["swaption_formula", "expansion", "monte_carlo"]
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Question:
-    """`shares` and `potential` say that the trades' shares, and the exposure at `quantile`, must be given."""
+    """The last three say what must be given: shares, the exposure at `quantile`, and `with_curve`."""
 
     funding: Funding | None
     quantile: float
     running_coupon: bool
     shares: bool
     potential: bool
+    sensitivities: bool
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -62,9 +63,3 @@ class BookValuation:
     paths: int | None = None
     swap_rates: tuple[Reset, ...] = ()
     warnings: tuple[Notice, ...] = ()
-
-    @property
-    def relative_error(self) -> float:
-        """The larger error of CVA and DVA, over the larger of the two."""
-        size, error = max(self.charges.cva, self.charges.dva), max(self.errors.cva, self.errors.dva)
-        return error / max(size, error) if error else 0.0

@@ -198,9 +198,8 @@ def _from_entry(
     if improved and (entry.quotes is not None or isinstance(smile.improve, Projection)):
         scale = vol / model_vol(process, method, strike, improve=True)
     reset = Reset(process=process, method=method, annuity=annuity, interpolated=False, end=schedule.end)
-    return RateLaw(
-        reset=reset, improve=improved, final_vol=vol, scale=scale, prices=prices
-    ), solution.warnings
+    law = RateLaw(reset=reset, improve=improved, final_vol=vol, scale=scale, prices=prices)
+    return law, solution.warnings
 
 
 def _between(before: RateLaw, after: RateLaw, reset: float, schedule: _Schedule, strike: float) -> RateLaw:

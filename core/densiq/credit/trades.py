@@ -85,8 +85,11 @@ class Swap(Trade):
     @property
     def even(self) -> bool:
         """Whether neither leg has a stub."""
-        life, periods = self.end - self.start, (self.period, self.floating_period or self.period)
-        return all(abs(life / max(1, round(life / period)) - period) <= SAME_DATE for period in periods)
+        return self._fits(self.period) and self._fits(self.floating_period or self.period)
+
+    def _fits(self, period: float) -> bool:
+        life = self.end - self.start
+        return abs(life / (round(life / period) or 1) - period) <= SAME_DATE
 
     @property
     def plain(self) -> bool:

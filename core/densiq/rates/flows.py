@@ -39,6 +39,10 @@ class Flows(NamedTuple):
         none = cls.known(np.empty(0), np.empty(0))
         return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
 
+    def gross(self) -> float:
+        """The sum of the sizes of their `bonds`."""
+        return float(np.abs(self.value).sum() + 2 * np.abs(self.lent).sum())
+
     def bonds(self) -> tuple[Floats, Floats]:
         """Today's values and the maturities: at each payment, then each start, then each end."""
         values = np.concatenate((self.value, self.lent, -self.lent))

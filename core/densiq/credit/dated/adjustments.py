@@ -15,13 +15,14 @@ from densiq.base.arrays import Floats, Ints
 from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError, Notice, within
 from densiq.base.presenting import Chart, Presentable, Summary, Table, columns_of, picked
-from densiq.credit import kinds
+from densiq.credit import choices, kinds
 from densiq.credit.collateral import Funding
 from densiq.credit.curves import HazardCurve
 from densiq.credit.dated.book import DatedBook
 from densiq.credit.dated.economy import NOTABLE_MISS, FittedEconomy, ModelReport
 from densiq.credit.dated.sensitivities import DatedSensitivities, Retracing, omissions
-from densiq.credit.dated.terms import CollateralAgreement, CrossAssetModel, HazardDynamics
+from densiq.credit.dated.terms import CollateralAgreement, CrossAssetModel
+from densiq.credit.doubts import relative_error, tolerance_notices
 from densiq.credit.hazard_fit import check_fit, repricing_hazards
 from densiq.credit.parties import Party
 from densiq.credit.paths.engine import PathSimulation
@@ -135,14 +136,14 @@ def xva(
     problem = PathProblem(
         economy=fitted.economy,
         positions=book.positions,
-        counterparty=_obligor(market, model, counterparty, end),
-        own=None if own is None else _obligor(market, model, own, end),
+        counterparty=_obligor(market, fitted, counterparty, end),
+        own=None if own is None else _obligor(market, fitted, own, end),
         margin=margin,
         funding=funding,
         first_to_default=first_to_default,
     )
     tolerance = tolerance_of(method, TOLERANCE)
-    sampling = method if isinstance(method, MonteCarlo) else MonteCarlo(seed=getattr(method, "seed", 0))
+    sampling = choices.sampling(method)
     simulation = PathSimulation(problem, sampling, tolerance=tolerance)
     found = simulation.charges(shares=shares)
     last = market.today + round(simulation.end * DAYS_A_YEAR)
@@ -162,7 +163,7 @@ def xva(
         *_mispricing(values),
         *simulation.warnings,
         *(omissions(book, model, fitted.report) if sensitivities else ()),
-        *_doubts(found.charges, found.errors, tolerance, simulation.rounding),
+        *tolerance_notices(relative_error(found.charges, found.errors, simulation.rounding), tolerance),
     )
     return DatedAdjustments(
         cva=found.charges.cva,
@@ -217,8 +218,8 @@ def _book(
     return book
 
 
-def _obligor(market: Market, model: CrossAssetModel, name: str, end: float) -> Obligor:
-    recovery, vol = market.credit[name].recovery, model.credit.get(name, HazardDynamics()).hazard_vol
+def _obligor(market: Market, fitted: FittedEconomy, name: str, end: float) -> Obligor:
+    recovery, vol = market.credit[name].recovery, fitted.hazard_vols[name]
     with within("model", "credit", name):
         check_fit(Party(recovery=recovery, hazard_rate=0.0, hazard_vol=vol), end)
     with within("market"):
@@ -283,13 +284,3 @@ def _mispricing(values: list[ModelValue]) -> Iterator[Notice]:
             "of their size. Compare each trade's value with its market_value."
         )
         yield Notice("model_misses_quotes", detail)
-
-
-def _doubts(charges: Charges, errors: Charges, tolerance: float, rounding: float) -> Iterator[Notice]:
-    size, error = max(charges.cva, charges.dva), max(errors.cva, errors.dva)
-    if error > tolerance * size + rounding:
-        detail = (
-            f"The estimated error is {error / max(size, error):.2g} of the larger of cva and dva, above "
-            f"{tolerance:g}. Read error_estimate, or try method 'monte_carlo' with more paths or steps."
-        )
-        yield Notice("tolerance_exceeded", detail)

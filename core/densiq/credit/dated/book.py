@@ -53,12 +53,8 @@ class DatedBook:
     def __init__(
         self, market: Market, trades: Sequence[DatedTrade], *, new_trades: int, currency: str
     ) -> None:
-        self.market, self.trades, self.currency, self._old = (
-            market,
-            trades,
-            currency,
-            len(trades) - new_trades,
-        )
+        self.market, self.trades, self.currency = market, trades, currency
+        self._old = len(trades) - new_trades
         self.warnings: list[tuple[Notice, ...]] = [()] * len(trades)
         self.contracts: list[tuple[int, RateContract]] = []
         self.exchanges: list[DatedExchange] = []
@@ -164,12 +160,8 @@ class DatedBook:
         return [PriceName(self.currency), *others]
 
     def _positions(self) -> Positions:
-        market, place, forwards, options = (
-            self.market,
-            self.underlyings.index,
-            self.forwards,
-            self.exchanges,
-        )
+        market, place = self.market, self.underlyings.index
+        forwards, options = self.forwards, self.exchanges
         held = []
         for number, contract in self.contracts:
             currency = contract.legs[0].currency

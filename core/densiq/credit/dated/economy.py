@@ -7,23 +7,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError, Notice
 from densiq.credit.dated.book import DatedBook
-from densiq.credit.dated.correlations import correlation_matrix
+from densiq.credit.dated.factors import NamedFactors
 from densiq.credit.dated.knots import RepricedQuote
 from densiq.credit.dated.price_fit import FittedPrice, fit_price
 from densiq.credit.dated.rate_fit import FittedRate, fit_rate, quoted_indices
 from densiq.credit.dated.terms import CrossAssetModel, RateDynamics
+from densiq.credit.doubts import tail_notices
 from densiq.credit.paths.problem import MarginRules, RiskFactors
 from densiq.market.dates import DAYS_A_YEAR
 from densiq.rates.short_rate import ShortRate, StepVol
 
 # As a share of a vol or a value: about the spread of a liquid option.
 NOTABLE_MISS = 0.02
-# Past this variance of a logarithm, a tenth of the mean lies in the top 1 / 10,000 of paths.
-LONG_TAIL = 6.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -57,16 +55,16 @@ class FittedEconomy:
     ) -> None:
         self._book, self._model, positions = book, model, book.positions
         self.threshold = max(margin.threshold, margin.own_threshold) if margin else math.inf
-        self.warnings: list[Notice] = []
+        named = NamedFactors(book, model, parties)
+        correlation, self.warnings = named.correlation, named.warnings
+        self.hazard_vols = named.hazard_vols
         self.report = ModelReport(rates={}, fx={}, equities={}, quotes=[])
         self.rate_fits: dict[int, FittedRate] = {}
         self.price_fits: dict[int, FittedPrice] = {}
-        self._check_names()
         self._ends = positions.ends.copy()
         homes = np.array([book.currencies.index(each.currency) for each in book.underlyings])
         np.maximum.at(self._ends, homes[positions.exchanges.prices], positions.exchanges.until[:, None])
         self._ends[0] = self._ends.max()  # every exchange rate's forward rests on the reporting currency
-        correlation = correlation_matrix(book, model, parties)
         rates = [self._short_rate(at, currency) for at, currency in enumerate(book.currencies)]
         vols = [self._price_vol(price, rates, correlation) for price in range(1, len(book.underlyings))]
         self.economy = RiskFactors(
@@ -83,18 +81,6 @@ class FittedEconomy:
         market, days = self._book.market, np.arange(math.ceil(times.max() * DAYS_A_YEAR) + 1)
         logs = market.discount_curve(self._book.currency).log_discounts(market.today + days)
         return np.asarray(np.exp(np.interp(times * DAYS_A_YEAR, days, logs)))
-
-    def _check_names(self) -> None:
-        market, base = self._book.market, self._book.currency
-        for part in ("equities", "credit"):
-            for name in getattr(self._model, part):
-                checks.one_of(f"model.{part}", name, getattr(market, part))
-        for pair in self._model.fx:
-            if base not in (pair[:3], pair[3:]):
-                detail = (
-                    f"model.fx.{pair} is left out: a cross follows from each currency's pair with {base}."
-                )
-                self.warnings.append(Notice("setting_unused", detail))
 
     def _short_rate(self, at: int, currency: str) -> ShortRate:
         book, given = self._book, self._model.rates.get(currency, RateDynamics())
@@ -157,9 +143,7 @@ class FittedEconomy:
             self.warnings += warnings
             calibrated = True
         getattr(self.report, part)[name] = FactorVols(calibrated=calibrated, times=vol.times, vols=vol.vols)
-        if vol.variances(self._ends[[book.currencies.index(currency)]])[0] > LONG_TAIL:
-            detail = f"Rare paths carry much of the mean of {name}, so error_estimate may be too small."
-            self.warnings.append(Notice("long_tail", detail))
+        self.warnings += tail_notices({name: vol.variances(self._ends[[book.currencies.index(currency)]])[0]})
         return vol
 
     def _note_misses(self) -> None:

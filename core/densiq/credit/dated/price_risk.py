@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -97,21 +98,18 @@ def add_price_fit_risk(
             gradient.add(own, slope)
 
 
-class _QuotedVols:
+class _QuotedVols(NamedTuple):
     """A section of the surface of the pair or the equity `name`."""
 
-    def __init__(self, market: Market, name: str, is_equity: bool, day: int, section: Section) -> None:
-        self._market, self._name, self._is_equity, self._day, self._section = (
-            market,
-            name,
-            is_equity,
-            day,
-            section,
-        )
+    market: Market
+    name: str
+    is_equity: bool
+    day: int
+    section: Section
 
     def add_gradient(self, gradient: Gradient, strike: float, scale: float) -> float:
         """Of the vol at a strike that moves with the forward. Returns its slope in the strike's logarithm."""
-        market, name, section = self._market, self._name, self._section
+        market, name, is_equity, day, section = self
         if (vol := section.option(strike, call=True).vol) is None:
             # The fit fell back on the vol at the money.
             if strike != section.forward:
@@ -119,8 +117,8 @@ class _QuotedVols:
             return 0.0
         size = scale / section.formula.vega(section.forward, strike, vol, section.expiry)
         slope = size * strike * section.skew(strike)
-        if self._is_equity:
-            forward = equity_forward(market, name, self._day)
+        if is_equity:
+            forward = equity_forward(market, name, day)
             equity_surface(market, name).add_vegas(gradient, section.vegas(strike), size)
             add_quoted_strike_risk(market, name, gradient, section, strike, size)
             gradient.add(forward.gradient, slope / forward.price)
@@ -138,10 +136,8 @@ def _crossing_slopes(
     own, optional, against = linear.own[net].sum(), options.own[held].sum(), options.against[held].sum()
     value = own + linear.against[net].sum()
     by_value = own if abs(value) < threshold else 0.0
-    value, flat = (
-        min(max(value, -threshold), threshold),
-        FLAT_BOOK * (np.abs(linear.own[net]).sum() - abs(own)),
-    )
+    value = min(max(value, -threshold), threshold)
+    flat = FLAT_BOOK * (np.abs(linear.own[net]).sum() - abs(own))
     # The ratio is 1 - gap / square.
     gap, square = value * own + (optional + against) * optional, own**2 + optional**2 + flat**2
     by_gap, by_square = (-1 / square, gap / square**2) if square else (0.0, 0.0)

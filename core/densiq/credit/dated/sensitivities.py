@@ -15,10 +15,10 @@ from densiq.credit.dated.price_risk import add_price_fit_risk, trace_bootstrap
 from densiq.credit.dated.rate_risk import add_rate_fit_risk
 from densiq.credit.dated.terms import CrossAssetModel
 from densiq.credit.hazard_fit import repricing_hazards
+from densiq.credit.paths.charges import FUNDING
 from densiq.credit.paths.engine import PathRun, mean_and_noise
 from densiq.credit.paths.layout import rate_link
 from densiq.credit.paths.problem import Obligor
-from densiq.credit.slopes.charges import FUNDING
 from densiq.credit.slopes.run import charge_slopes, price_vol_slopes, rate_model_changes
 from densiq.market.credit_risk import hazard_slopes
 from densiq.market.curves import Gradient

@@ -1,7 +1,7 @@
 """The simulation of a netting set, in years and flat arrays. `credit/dated` and `credit/undated` each state
 its `PathProblem`.
 
-    problem -> timeline -> layout -> for each batch of paths: market -> sweep -> sums -> engine's result
+    problem -> timeline -> layout -> for each batch: draws -> market -> sweep -> sums -> engine's result
 
 Everything is valued as today's value in the reporting currency, times a random price whose mean is 1. So
 the paths know no curve and no spot, and a value along them is already discounted.

@@ -11,7 +11,7 @@ from densiq.base.arrays import Floats, Ints
 from densiq.base.jit import compiled
 from densiq.credit.paths.vectors import add, dot
 
-CHARGES = 3
+CHARGES, FUNDING = 3, 2
 
 
 class ChargeTerms(NamedTuple):
@@ -65,40 +65,48 @@ def mean_survival(x: float) -> tuple[float, float, float]:
 
 @compiled
 def weigh(
-    terms: ChargeTerms,
-    factors: Floats,
-    row: int,
-    date: int,
-    exposure: Floats,
-    alive: Floats,
-    weights: Floats,
-    parts: Floats,
+    terms: ChargeTerms, factors: Floats, row: int, date: int, exposure: Floats, alive: Floats, weights: Floats
 ) -> None:
     """Set the weights whose products with the discounted exposure are a cell's charges, and move survival on.
 
-    `factors` are the hazard rates' martingales. `parts` gets each default charge, and its slope in the cell's
-    own hazard.
+    `factors` are the hazard rates' martingales.
     """
-    funded, decays, length = weights[2], 1.0 if terms.survival else 0.0, terms.lengths[row]
+    funded, decays, length = weights[FUNDING], 1.0 if terms.survival else 0.0, terms.lengths[row]
     borrowing, lending = length * terms.borrowing_spread, length * terms.lending_spread
     for lane in range(len(exposure)):
         funded[lane] = borrowing if exposure[lane] > 0 else lending
     for party in range(2):
         own, other = factors[party, date], factors[1 - party, date]
         hazard, rival = terms.hazards[party, row], terms.hazards[1 - party, row] * terms.first_to_default
-        loss, sign = terms.losses[party], 1.0 - 2 * party
-        survival, weight, charge, slope = alive[party], weights[party], parts[0, party], parts[1, party]
-        # With first to default, the counterparty's survival is already that of both.
-        shared = party == 1 and terms.first_to_default
+        survival, weight, sign, loss = alive[party], weights[party], 1.0 - 2 * party, terms.losses[party]
+        # One loop over so many arrays would not use vector instructions.
         for lane in range(len(exposure)):
-            mass = hazard * own[lane]
-            left, mean, mean_slope = mean_survival(decays * (mass + rival * other[lane]))
-            at_risk = sign * loss * survival[lane] if sign * exposure[lane] > 0 else 0.0
-            weight[lane] = at_risk * mean * mass
-            charge[lane] = weight[lane] * exposure[lane]
-            slope[lane] = at_risk * exposure[lane] * (mean + decays * mass * mean_slope)
-            funded[lane] *= 1.0 if shared else survival[lane] * mean
+            left, mean, _ = mean_survival(decays * (hazard * own[lane] + rival * other[lane]))
+            weight[lane] = survival[lane] * mean
             survival[lane] *= left
+        # With first to default, the counterparty's survival is already that of both.
+        if not (party == 1 and terms.first_to_default):
+            for lane in range(len(exposure)):
+                funded[lane] *= weight[lane]
+        for lane in range(len(exposure)):
+            weight[lane] *= sign * loss * hazard * own[lane] * (sign * exposure[lane] > 0)
+
+
+@compiled
+def split_defaults(
+    terms: ChargeTerms, factors: Floats, row: int, date: int, exposure: Floats, alive: Floats, parts: Floats
+) -> None:
+    """Before `weigh`, set `parts` to each default charge in the cell, and its slope in the cell's hazard."""
+    decays = 1.0 if terms.survival else 0.0
+    for party in range(2):
+        own, other = factors[party, date], factors[1 - party, date]
+        hazard, rival = terms.hazards[party, row], terms.hazards[1 - party, row] * terms.first_to_default
+        survival, sign, loss = alive[party], 1.0 - 2 * party, terms.losses[party]
+        charge, slope = parts[0, party], parts[1, party]
+        for lane in range(len(exposure)):
+            mass, at_risk = hazard * own[lane], loss * survival[lane] * max(sign * exposure[lane], 0.0)
+            _, mean, mean_slope = mean_survival(decays * (mass + rival * other[lane]))
+            charge[lane], slope[lane] = at_risk * mean * mass, at_risk * (mean + decays * mass * mean_slope)
 
 
 @compiled

@@ -1,20 +1,19 @@
 """Run a problem's paths in batches, and turn their sums into charges, shares, profiles and errors."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from densiq.base.arrays import Floats, Ints
-from densiq.base.checkpoints import checkpoint
+from densiq.base.arrays import Floats
 from densiq.base.errors import InputError, Notice
-from densiq.base.jit import compiled
 from densiq.credit.exposure import Exposure
 from densiq.credit.paths.charges import CHARGES
+from densiq.credit.paths.draws import WIDTH, merged_moves
 from densiq.credit.paths.exchanges import exchange_values
-from densiq.credit.paths.layout import MOST_NUMBERS, TILES, WIDTH, PathLayout, TooLargeError
+from densiq.credit.paths.layout import MOST_NUMBERS, PathLayout, TooLargeError
 from densiq.credit.paths.problem import PathProblem
 from densiq.credit.paths.rate_options import TABLE_NODES, RolledOptions
 from densiq.credit.paths.sweep import PathSums
@@ -22,7 +21,6 @@ from densiq.credit.paths.timeline import Timetable, distinct_times, places
 from densiq.credit.results import Charges, Increment, Shares
 from densiq.formulas.lanes import PAIRS
 from densiq.methods import MonteCarlo
-from densiq.simulation.noise import Noise
 
 # Unless paths are given, they double within these bounds and this many seconds, until sampling takes at
 # most its share of the tolerance. Steps likewise halve, this often at most, until they take only the rest.
@@ -109,7 +107,7 @@ class PathSimulation:
         a_call = _NUMBERS_A_CURRENCY * (len(economy.vols) + 1) + TABLE_NODES * len(positions.rate_options)
         most_calls = max(min(bounds.calls, _MOST_CALLS, MOST_NUMBERS // a_call), 1)
         self._timetable = Timetable(problem, steps=method.steps, cells=bounds.cells, most_calls=most_calls)
-        self.rounding = _ROUNDING * sum(np.abs(each.flows.bonds()[0]).sum() for each in positions.linear)
+        self.rounding = _ROUNDING * sum(each.flows.gross() for each in positions.linear)
         self.warnings: list[Notice] = []
         if self._timetable.skips_calls:
             days = self._timetable.call_spacing * 365
@@ -162,7 +160,7 @@ class PathSimulation:
         table, live = np.zeros((3, len(distinct))), distinct[distinct < self.end]
         if len(live):
             layout = PathLayout(
-                self._problem, self._options, self._timetable.for_profile(live), increment=False
+                self._problem, self._options, self._timetable.for_profile(live), for_charges=False
             )
             run = self._run(layout, layout.empty_sums(), quantile)
             table[:2, : len(live)], table[2, : len(live)] = run.sums[0].profile / run.paths, run.potential
@@ -183,7 +181,7 @@ class PathSimulation:
             raise InputError("method.paths" if method.paths else "trades", f"{rule}; {advice}")
         kept: list[Floats] = []
         paths = 0
-        for moves in batches(layout.correlation, layout.grid.dates, seed=int(method.seed)):
+        for moves in layout.batches(seed=int(method.seed)):
             if quantile is not None and (paths + WIDTH) * rows <= _MOST_KEPT:
                 kept.append(np.empty((rows, WIDTH)))
                 layout.add_paths(moves, sums, kept[-1])
@@ -226,7 +224,7 @@ class PathSimulation:
 
         def lay_out(halvings: int) -> PathLayout:
             return PathLayout(
-                self._problem, self._options, self._timetable.for_charges(2**halvings), increment=True
+                self._problem, self._options, self._timetable.for_charges(2**halvings), for_charges=True
             )
 
         layout, halvings, inherited = lay_out(0), 0, np.zeros(1)
@@ -256,31 +254,11 @@ class PathSimulation:
         return np.asarray(weights * self._options.errors.sum())
 
 
-def batches(correlation: Floats, dates: Floats, *, seed: int) -> Iterator[Floats]:
-    """Brownian moves by noise, step and lane, without end. Antithetic twins come second."""
-    noise = Noise(correlation, dates, seed=seed, sobol=True)
-    moves = np.empty((len(correlation), len(dates) - 1, WIDTH))
-    while True:
-        checkpoint()
-        _mirror(noise.draw(TILES)[0], moves)
-        yield moves
-
-
-@compiled
-def _mirror(tiles: Floats, moves: Floats) -> None:
-    for noise in range(len(moves)):
-        for step in range(moves.shape[1]):
-            for tile in range(TILES):
-                drawn, lanes = tiles[tile, step, noise], moves[noise, step, tile * PAIRS :]
-                for pair in range(PAIRS):
-                    lanes[pair], lanes[TILES * PAIRS + pair] = drawn[pair], -drawn[pair]
-
-
 def _step_bias(layout: PathLayout, finer: PathLayout, paths: int, *, seed: int) -> tuple[Floats, Floats]:
     """The charges, and their biases by book, from both layouts on the same Brownian paths."""
     dates = distinct_times(layout.grid.dates, finer.grid.dates)
     runs = [(each, each.empty_sums(), places(dates, each.grid.dates)) for each in (layout, finer)]
-    for _, moves in zip(range(paths // WIDTH), batches(layout.correlation, dates, seed=seed), strict=False):
+    for moves in islice(layout.batches(dates, seed=seed), paths // WIDTH):
         for each, sums, own in runs:
             each.add_paths(merged_moves(moves, own), sums)
     coarse, fine = (_by_book(sums) for _, sums, _ in runs)
@@ -288,19 +266,6 @@ def _step_bias(layout: PathLayout, finer: PathLayout, paths: int, *, seed: int) 
     # Only what noise cannot explain is bias.
     biases = _BIAS_PER_CHANGE * np.sqrt((change**2 - noise**2).clip(0))
     return mean_and_noise(fine[0], paths)[0], biases
-
-
-@compiled
-def merged_moves(moves: Floats, places: Ints) -> Floats:
-    """The moves between some of their dates."""
-    merged = np.zeros((len(moves), len(places) - 1, moves.shape[2]))
-    for noise in range(len(moves)):
-        for step in range(len(places) - 1):
-            for part in range(places[step], places[step + 1]):
-                total, move = merged[noise, step], moves[noise, part]
-                for lane in range(len(total)):
-                    total[lane] += move[lane]
-    return merged
 
 
 def _by_book(sums: list[PathSums]) -> Floats:

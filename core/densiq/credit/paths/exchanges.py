@@ -89,23 +89,36 @@ def value_exchanges(
             continue
         seen = min(date, tables.expiry[option])
         for side in range(2):
-            price, amount, leg = options.prices[option, side], options.values[option, side], legs[side]
-            currency, level, loading = steps.currencies[price], state.level[price, seen], 0.0
-            if price == currency:
-                span = options.until[option] - steps.dates[seen]
-                loading = steps.rates.deviation[price, seen] * duration_of(steps.reversions[price], span)
-            factor = state.factor[currency, seen]
-            for lane in range(len(leg)):
-                leg[lane] = amount * level[lane] * lanes.exp(-loading * (factor[lane] + loading / 2))
+            value_leg(steps, options, option, side, state, seen, legs[side])
         size, at, out = options.size[option], tables.hagan.place[option], values[option]
         if at >= 0 and seen < tables.expiry[option]:
-            price, life = (
-                options.prices[option, tables.hagan.leg[at]],
-                options.expiry[option] - steps.dates[seen],
-            )
+            price = options.prices[option, tables.hagan.leg[at]]
+            life = options.expiry[option] - steps.dates[seen]
             value_by_hagan(steps, tables.hagan, at, state, price, seen, life, size, legs, out)
         else:
             _margrabe(size, legs[0], legs[1], tables.deviations[option, seen], out)
+
+
+@compiled
+def value_leg(
+    steps: PathSteps,
+    options: ExchangeOptions,
+    option: int,
+    side: int,
+    state: MarketState,
+    date: int,
+    out: Floats,
+) -> float:
+    """Set its value by lane. Returns its bond's loading, which is 0 for a share."""
+    price, amount = options.prices[option, side], options.values[option, side]
+    currency, level, loading = steps.currencies[price], state.level[price, date], 0.0
+    if price == currency:
+        span = options.until[option] - steps.dates[date]
+        loading = steps.rates.deviation[price, date] * duration_of(steps.reversions[price], span)
+    factor = state.factor[currency, date]
+    for lane in range(len(out)):
+        out[lane] = amount * level[lane] * lanes.exp(-loading * (factor[lane] + loading / 2))
+    return loading
 
 
 @compiled

@@ -1,6 +1,7 @@
 """A problem on one grid of times, as the arrays that the compiled sweep reads."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,20 +10,17 @@ from densiq.base.errors import InputError
 from densiq.credit.collateral import Funding
 from densiq.credit.hazard_fit import RateLink
 from densiq.credit.paths.charges import CHARGES, CallTerms, ChargeTerms
+from densiq.credit.paths.draws import WIDTH, batches
 from densiq.credit.paths.exchanges import exchange_tables, value_exchanges
-from densiq.credit.paths.linear import LinearTables, NetBook, bond_spacing, series_terms
 from densiq.credit.paths.market import empty_state, move, path_steps
 from densiq.credit.paths.moving_vols import move_with_vol, on_moving_vols
+from densiq.credit.paths.netting import DEPOSIT_TERMS, LinearTables, NetBook, bond_spacing, series_terms
 from densiq.credit.paths.problem import MarginRules, PathProblem
 from densiq.credit.paths.rate_options import TABLE_NODES, RolledOptions, exercise
 from densiq.credit.paths.sweep import BookRows, PathSums, SweptBook, sweep
 from densiq.credit.paths.timeline import TimeGrid, places
-from densiq.formulas.lanes import LANES
 from densiq.rates.short_rate import WIDEST_BOND, ShortRate, duration
 
-# Tiles in a batch: enough to hide the cost of a call, and few enough to stay in the cache.
-TILES = 4
-WIDTH = TILES * LANES
 # Numbers of 8 bytes in one layout. Two layouts are held at a time, so this keeps a request within 1 GB.
 MOST_NUMBERS = 45_000_000
 # Seconds on one path, as measured: for a noise's step, and in a row for the charges, for one currency, for a
@@ -41,23 +39,23 @@ class WideBondError(InputError):
 
 
 class PathLayout:
-    """`books` holds the whole set and then, if some trades are new, the set without them."""
+    """`books` holds the whole set and then, `for_charges` with new trades, the set without those."""
 
     def __init__(
-        self, problem: PathProblem, options: RolledOptions, grid: TimeGrid, *, increment: bool
+        self, problem: PathProblem, options: RolledOptions, grid: TimeGrid, *, for_charges: bool
     ) -> None:
         self.problem, self.grid, self.options = problem, grid, options
         positions, economy, series = problem.positions, problem.economy, (grid.defaults, grid.calls)
         terms = series_terms(_widest_loading(problem, grid.dates))
-        self._check_size(terms)
+        self.linear = [LinearTables(positions, economy, grid, rows, terms) for rows in series]
+        self._check_size(terms, copies=2 + CHARGES if for_charges else 1)
         vols = [party.vol if party else 0.0 for party in (problem.counterparty, problem.own)]
         self.steps, self.correlation = path_steps(economy, vols, grid.dates)
-        self.linear = [LinearTables(positions, economy, grid, rows, terms) for rows in series]
         self._claims = [options.tables(self.steps, rows, terms) for rows in series]
         self._exchanges = exchange_tables(positions.exchanges, self.steps, economy)
         self._owners = np.append(options.trades, positions.exchanges.trade)
         self.books = [self._book(positions.trades)]
-        if increment and positions.new_trades:
+        if for_charges and positions.new_trades:
             self.books.append(self._book(positions.trades - positions.new_trades))
         self.terms, self.margin = self._charge_terms(), _call_terms(problem.margin)
         self.stage_dates = places(grid.dates, options.exercises)
@@ -74,16 +72,26 @@ class PathLayout:
                 NetBook(*(np.zeros((traced, *table.shape)) for table in each.linear))
                 for each in (book.defaults, book.calls)
             )
-            charges, profile, slopes = (
-                np.zeros((CHARGES, WIDTH)),
-                np.zeros((2, rows)),
-                np.zeros((2 * hazards, rows)),
-            )
             found.append(
-                PathSums(charges, profile, slopes, defaults, calls, np.zeros((traced, len(self._owners))))
+                PathSums(
+                    charges=np.zeros((CHARGES, WIDTH)),
+                    profile=np.zeros((2, rows)),
+                    hazards=np.zeros((2 * hazards, rows)),
+                    defaults=defaults,
+                    calls=calls,
+                    options=np.zeros((traced, len(self._owners))),
+                )
             )
             traced, hazards = 0, False
         return found
+
+    def batches(self, dates: Floats | None = None, *, seed: int) -> Iterator[Floats]:
+        """Between the grid's dates, or finer `dates`.
+
+        Under collateral, exposure follows the moves of each margin period, which share no components.
+        """
+        times = np.empty(0) if self.problem.margin else self.grid.defaults.times
+        return batches(self.correlation, self.grid.dates if dates is None else dates, times, seed=seed)
 
     def add_paths(self, moves: Floats, sums: list[PathSums], kept: Floats = _NOTHING_KEPT) -> None:
         """Add a batch of Brownian moves to each book's sums. `kept` gets the whole set's exposures."""
@@ -159,19 +167,21 @@ class PathLayout:
             lending_spread=float(funding.lending_spread),
         )
 
-    def _check_size(self, terms: int) -> None:
+    def _check_size(self, terms: int, *, copies: int) -> None:
+        """There are so many `copies` of the deposits: for each book, and for each charge's slopes."""
         grid, positions, economy = self.grid, self.problem.positions, self.problem.economy
-        # A table of anchors is held for two books and three charges, and the paths also as they are drawn.
         a_row = sum(
-            3 * end / bond_spacing(model) + 2 * (2 + CHARGES) * len(grid.anchors)
-            for end, model in zip(positions.ends, economy.rates, strict=True)
+            3 * end / bond_spacing(each) for end, each in zip(positions.ends, economy.rates, strict=True)
         )
         a_row += len(positions.rate_options) * (terms + 2)
         # An option whose vol moves has three more tables by date, and five while they are made.
         a_date = len(positions.exchanges.size) + 8 * len(on_moving_vols(positions.exchanges, economy))
         numbers = len(grid.dates) * (3 * WIDTH * len(economy.correlation) + a_date)
-        for rows in (grid.defaults, grid.calls):
-            numbers += len(rows.times) * a_row + self.options.table_rows(rows).sum() * TABLE_NODES
+        for rows, linear in zip((grid.defaults, grid.calls), self.linear, strict=True):
+            deposits = copies * len(economy.rates) * linear.width * DEPOSIT_TERMS
+            numbers += (
+                len(rows.times) * (a_row + deposits) + self.options.table_rows(rows).sum() * TABLE_NODES
+            )
         if numbers > MOST_NUMBERS:
             rule = f"must fit in 1 GB, and on {len(grid.dates):,} dates these do not"
             raise TooLargeError("trades", f"{rule}; ask for fewer dates or method.steps, or merge options")

@@ -1,10 +1,10 @@
 """Many amounts summed into a table by time, and a table of prices traced back to the amounts.
 
 Every amount counts over one unbroken run of rows, so running sums do either in one pass over the amounts,
-however many rows there are.
+however many rows there are. It counts from row `first` up to, but not in, row `stop`, and in part of a row if
+they are not whole. A `place` between two columns shares the amount between them. Places wrap around, so a
+table need only be as wide as what one row holds.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,58 +12,67 @@ from densiq.base.arrays import Floats
 from densiq.base.jit import compiled
 
 
-class Span(NamedTuple):
-    """Each amount counts from row `first` up to, but not in, row `stop`, and in part of a row if they are
-    not whole. A `place` between two columns shares the amount between them.
-    """
-
-    place: Floats
-    first: Floats
-    stop: Floats
+def no_changes(rows: int, *columns: int) -> Floats:
+    return np.zeros((rows + 2, *columns))
 
 
-def net_table(entries: list[tuple[Floats, Span]], rows: int, columns: int) -> Floats:
-    changes = np.zeros((rows + 2, columns + 1))
-    for amounts, span in entries:
-        _enter(amounts, span, changes)
-    # Summed from the end, so that nothing is left once all is paid.
-    return np.ascontiguousarray(changes[rows:0:-1, :-1].cumsum(axis=0)[::-1])
+def net_table(changes: Floats) -> Floats:
+    """Summed from the end, so that nothing is left once all is paid."""
+    return np.ascontiguousarray(changes[-2:0:-1].cumsum(axis=0)[::-1])
 
 
-def traced_prices(prices: Floats, spans: list[Span]) -> list[Floats]:
-    """The slopes of `(table * prices).sum()` in the amounts of each span."""
-    totals = np.zeros((len(prices) + 2, prices.shape[1] + 1))
-    prices.cumsum(axis=0, out=totals[1:-1, :-1])
-    return [_read(totals, span) for span in spans]
+def running_totals(prices: Floats) -> Floats:
+    """The transpose of `net_table`."""
+    totals = no_changes(*prices.shape)
+    prices.cumsum(axis=0, out=totals[1:-1])
+    return totals
 
 
 @compiled
-def _enter(amounts: Floats, span: Span, changes: Floats) -> None:
+def enter(changes: Floats, amount: float, place: float, first: float, stop: float) -> None:
+    left, right, share = _columns(place, changes.shape[1])
+    for edge, signed in ((stop, amount), (first, -amount)):
+        if edge > 0 and first < stop:
+            row = int(edge)
+            later = signed * (edge - row)
+            changes[row, left] += (signed - later) * (1 - share)
+            changes[row, right] += (signed - later) * share
+            changes[row + 1, left] += later * (1 - share)
+            changes[row + 1, right] += later * share
+
+
+@compiled
+def read(totals: Floats, place: float, first: float, stop: float) -> float:
+    """The transpose of `enter`: the sum of the prices that a unit amount meets."""
+    left, right, share = _columns(place, totals.shape[1])
+    price = 0.0
+    for edge, sign in ((stop, 1.0), (first, -1.0)):
+        if edge > 0 and first < stop:
+            row = int(edge)
+            before = totals[row, left] * (1 - share) + totals[row, right] * share
+            after = totals[row + 1, left] * (1 - share) + totals[row + 1, right] * share
+            price += sign * (before + (edge - row) * (after - before))
+    return price
+
+
+@compiled
+def enter_payments(changes: Floats, amounts: Floats, places: Floats, stops: Floats) -> None:
+    """Amounts that count from today."""
     for at in range(len(amounts)):
-        if amounts[at] == 0 or span.stop[at] <= span.first[at]:
-            continue
-        column = int(span.place[at])
-        right = span.place[at] - column
-        for edge, amount in ((span.stop[at], amounts[at]), (span.first[at], -amounts[at])):
-            row = int(edge)
-            later = amount * (edge - row)
-            changes[row, column] += (amount - later) * (1 - right)
-            changes[row, column + 1] += (amount - later) * right
-            changes[row + 1, column] += later * (1 - right)
-            changes[row + 1, column + 1] += later * right
+        enter(changes, amounts[at], places[at], 0.0, stops[at])
 
 
 @compiled
-def _read(totals: Floats, span: Span) -> Floats:
-    slopes = np.zeros(len(span.place))
-    for at in range(len(slopes)):
-        if span.stop[at] <= span.first[at]:
-            continue
-        column = int(span.place[at])
-        right = span.place[at] - column
-        for edge, sign in ((span.stop[at], 1.0), (span.first[at], -1.0)):
-            row = int(edge)
-            before = totals[row, column] * (1 - right) + totals[row, column + 1] * right
-            after = totals[row + 1, column] * (1 - right) + totals[row + 1, column + 1] * right
-            slopes[at] += sign * (before + (edge - row) * (after - before))
-    return slopes
+def read_payments(totals: Floats, places: Floats, stops: Floats) -> Floats:
+    prices = np.empty(len(places))
+    for at in range(len(places)):
+        prices[at] = read(totals, places[at], 0.0, stops[at])
+    return prices
+
+
+@compiled
+def _columns(place: float, width: int) -> tuple[int, int, float]:
+    """Those on either side of a place, and the second one's share."""
+    column = int(place)
+    left = column % width if column >= width else column
+    return left, left + 1 if left + 1 < width else 0, place - column

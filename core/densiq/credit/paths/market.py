@@ -87,11 +87,8 @@ def path_steps(economy: RiskFactors, hazard_vols: Sequence[float], dates: Floats
 
 
 def empty_state(steps: PathSteps, width: int) -> MarketState:
-    rates, levels = (
-        (len(steps.reversions), len(steps.dates), width),
-        (len(steps.vols), len(steps.dates), width),
-    )
-    return MarketState(np.zeros(rates), np.ones(rates), np.ones(levels))
+    rates = len(steps.reversions), len(steps.dates), width
+    return MarketState(np.zeros(rates), np.ones(rates), np.ones((len(steps.vols), len(steps.dates), width)))
 
 
 def factor_steps(model: ShortRate, dates: Floats) -> FactorSteps:

@@ -69,7 +69,7 @@ class RolledOptions:
     """What does not depend on the grid of times. `values` and `errors` are today's, by option."""
 
     def __init__(self, held: Sequence[HeldRateOption], models: Sequence[ShortRate]) -> None:
-        self._held, self._models = held, models
+        self._held = held
         options = [(each.option, models[each.currency]) for each in held]
         stages = [rollback.roll_back(option, model) for option, model in options]
         self.stage_values = [each.values for each in stages]
@@ -181,12 +181,8 @@ def exercise(claims: RateClaims, stage_dates: Ints, factors: Floats, exercised: 
         first, stop, chosen = claims.stages[option], claims.stages[option + 1], exercised[option]
         chosen.fill(stop - first)
         for stage in range(first if claims.kind[option] == STRIP else stop, first, -1):
-            look_up(
-                claims.gains[stage - 1],
-                REACH,
-                factors[claims.currency[option], stage_dates[stage - 1]],
-                gains,
-            )
+            factor = factors[claims.currency[option], stage_dates[stage - 1]]
+            look_up(claims.gains[stage - 1], REACH, factor, gains)
             for lane in range(len(gains)):
                 chosen[lane] = stage - 1 - first if gains[lane] > 0 else chosen[lane]
 
@@ -257,6 +253,22 @@ def _add_between(total: Floats, part: Floats, exercised: Floats, first: float, l
 
 
 @compiled
+def flow_loadings(
+    steps: PathSteps, flows: Flows, flow: int, fixing: int, currency: int, date: int
+) -> tuple[float, float, float]:
+    """Of the bonds to its start, its end and its payment. A rate that is set has the first two as it was."""
+    reversion, deviations, scales = steps.reversions[currency], steps.rates.deviation, steps.rates.scale
+    seen = date if flows.compounds[flow] else min(fixing, date)
+    then = deviations[currency, seen] * scales[currency, seen]
+    now = deviations[currency, date] * scales[currency, date]
+    return (
+        then * duration_of(reversion, flows.start[flow] - steps.dates[seen]),
+        then * duration_of(reversion, flows.end[flow] - steps.dates[seen]),
+        now * duration_of(reversion, flows.payment[flow] - steps.dates[date]),
+    )
+
+
+@compiled
 def value_flow(
     steps: PathSteps,
     flows: Flows,
@@ -267,13 +279,8 @@ def value_flow(
     date: int,
     out: Floats,
 ) -> None:
-    reversion, lent, factor = steps.reversions[currency], flows.lent[flow], state.factor[currency, date]
-    seen = date if flows.compounds[flow] else min(fixing, date)
-    scale = steps.rates.deviation[currency, seen] * steps.rates.scale[currency, seen]
-    start = scale * duration_of(reversion, flows.start[flow] - steps.dates[seen])
-    end = scale * duration_of(reversion, flows.end[flow] - steps.dates[seen])
-    scale = steps.rates.deviation[currency, date] * steps.rates.scale[currency, date]
-    payment = scale * duration_of(reversion, flows.payment[flow] - steps.dates[date])
+    lent, factor = flows.lent[flow], state.factor[currency, date]
+    start, end, payment = flow_loadings(steps, flows, flow, fixing, currency, date)
     out.fill(0.0)
     if lent != 0 and fixing <= date and not flows.compounds[flow]:
         then, value = state.factor[currency, fixing], flows.value[flow]

@@ -7,10 +7,19 @@ import numpy as np
 
 from densiq.base.arrays import Floats, Ints
 from densiq.base.jit import compiled, compiled_sum
-from densiq.credit.paths.charges import CHARGES, CallTerms, ChargeTerms, add_hazard_slopes, call_margin, weigh
+from densiq.credit.paths.charges import (
+    CHARGES,
+    CallTerms,
+    ChargeTerms,
+    add_hazard_slopes,
+    call_margin,
+    split_defaults,
+    weigh,
+)
 from densiq.credit.paths.exchanges import ExchangeTables, value_exchanges
-from densiq.credit.paths.linear import NetBook, Reach, add_linear_slopes, value_linear
+from densiq.credit.paths.linear import add_linear_slopes, value_linear
 from densiq.credit.paths.market import MarketState, PathSteps
+from densiq.credit.paths.netting import NetBook, Reach
 from densiq.credit.paths.problem import ExchangeOptions
 from densiq.credit.paths.rate_options import ClaimTables, RateClaims, value_claims
 from densiq.credit.paths.vectors import add, dot
@@ -76,7 +85,7 @@ def sweep(
     rows, width, money, hazards = len(terms.lengths), state.money.shape[2], state.money[0], state.level[-2:]
     now, call = empty_row(book.defaults, width), empty_row(book.defaults, width)
     exposure, weights, alive = np.empty(width), np.empty((CHARGES, width)), np.ones((2, width))
-    parts = np.empty((rows if len(sums.hazards) else 1, 2, 2, width))
+    parts = np.empty((rows if len(sums.hazards) else 0, 2, 2, width))
     is_open = not math.isnan(margin.opening)
     balance, covered = np.full(width, margin.opening if is_open else 0.0), np.zeros(width)
     called = call_date = 0
@@ -95,7 +104,9 @@ def sweep(
             # In the money of the call, so that full collateral leaves exactly nothing.
             unit = bond * discount[lane]
             exposure[lane] = (value[lane] / unit - balance[lane]) * unit if balance[lane] else value[lane]
-        weigh(terms, hazards, row, date, exposure, alive, weights, parts[min(row, len(parts) - 1)])
+        if len(parts):
+            split_defaults(terms, hazards, row, date, exposure, alive, parts[row])
+        weigh(terms, hazards, row, date, exposure, alive, weights)
         _add_charges(exposure, weights, row, sums.charges, sums.profile)
         for lane in range(width if len(kept) else 0):
             kept[row, lane] = exposure[lane] / (steps.bonds[date] * money[date, lane])
@@ -109,7 +120,7 @@ def sweep(
                 _add_slopes(
                     steps, book.calls, state, called - 1, call, weight, charge, sums.calls, sums.options
                 )
-    if len(sums.hazards):
+    if len(parts):
         add_hazard_slopes(terms, hazards, book.defaults.dates, parts, sums.hazards)
 
 
@@ -156,9 +167,7 @@ def _add_slopes(
     linear: NetBook,
     options: Floats,
 ) -> None:
-    sums = NetBook(
-        linear.coefficients[charge], linear.fixings[charge], linear.deposits[charge], linear.equities[charge]
-    )
+    sums = NetBook(linear.coefficients[charge], linear.deposits[charge], linear.equities[charge])
     add_linear_slopes(steps, sums, rows.reach, state, row, rows.dates[row], valued.polynomials, weights)
     for option in range(len(rows.live)):
         if row < rows.live[option]:

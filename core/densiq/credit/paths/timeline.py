@@ -54,10 +54,6 @@ class Rows(NamedTuple):
             return places(self.horizons, until).astype(float)
         return np.asarray(np.interp(until, self.edges[1:-1], np.arange(1, len(self.times))))
 
-    def before(self, times: Floats) -> Floats:
-        """How many rows precede each time."""
-        return places(self.times, times).astype(float)
-
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class TimeGrid:
@@ -111,8 +107,8 @@ class Timetable:
         self.end = last if last > SAME_DATE else BUSINESS_DAY
         self._bulk = _bulk_end(trades, payments, sizes, self.end)
         self._paid = _largest(payments, sizes, self.end)
-        linear = Flows.joined([each.flows for each in positions.linear])
-        self._fixings = _largest(linear.fixing, linear.lent, self.end)
+        fixings = np.hstack([(each.flows.fixing, each.flows.lent) for each in positions.linear])
+        self._fixings = _largest(fixings[0], fixings[1], self.end)
         flows = Flows.joined([each.option.flows for each in positions.rate_options])
         exercises = [each.option.exercises for each in positions.rate_options]
         self._needed = distinct_times(
@@ -245,12 +241,18 @@ def _payments(positions: Positions) -> tuple[Ints, Floats, Floats]:
 
 
 def _largest(times: Floats, sizes: Floats, end: float) -> Floats:
-    """The times between today and the end whose net sizes are largest."""
+    """The times between today and the end whose net sizes are largest. Those of one date net."""
     checkpoint()
     inside = (times > SAME_DATE) & (times < end - SAME_DATE) & (sizes != 0)
-    distinct, which = np.unique(times[inside], return_inverse=True)
-    totals = np.abs(np.bincount(which, sizes[inside]))
-    return np.sort(distinct[np.argsort(-totals, kind="stable")[:_MOST_BREAKS]])
+    times = times[inside]
+    dates = np.rint(times / SAME_DATE).astype(np.int64)
+    totals = np.abs(np.bincount(dates, sizes[inside]))
+    exact = np.zeros(len(totals))
+    exact[dates] = times
+    held = np.flatnonzero(exact)
+    if len(held) > _MOST_BREAKS:  # sorting them all would take longer than the rest
+        held = held[totals[held] >= np.partition(totals[held], -_MOST_BREAKS)[-_MOST_BREAKS]]
+    return np.sort(exact[held[np.argsort(-totals[held], kind="stable")[:_MOST_BREAKS]]])
 
 
 def _bulk_end(trades: Ints, times: Floats, sizes: Floats, end: float) -> float:

@@ -6,12 +6,11 @@ import numpy as np
 
 from densiq.base.arrays import Floats, Ints
 from densiq.base.jit import compiled
-from densiq.credit.paths.charges import CallTerms, ChargeTerms, mean_survival
+from densiq.credit.paths.charges import FUNDING, CallTerms, ChargeTerms, mean_survival
 from densiq.credit.paths.vectors import add, dot
 from densiq.credit.slopes.market import add_products, total_of
 from densiq.credit.slopes.replay import Replay, charge_of, density_at
 
-FUNDING = 2
 # Half the band about a minimum transfer is at most these shares of it, and of the usual move between two
 # calls. The density of what is uncalled bends on both scales, and the band errs by about share^4 / 100.
 _OF_MINIMUM, _OF_MOVE = 0.3, 0.5
@@ -100,13 +99,8 @@ def trace_exposures(
     by_balances.fill(0.0)
     for row in range(len(chances)):
         balance = tape.balances[last_call[row]] if last_call[row] >= 0 else opening
-        value, worth, chance, risk, by_value = (
-            tape.values[row],
-            tape.worth[row],
-            chances[row],
-            at_risk[row],
-            by_values[row],
-        )
+        value, worth, chance = tape.values[row], tape.worth[row], chances[row]
+        risk, by_value = at_risk[row], by_values[row]
         for lane in range(width):
             exposure = value[lane] - balance[lane] * worth[lane]
             side = positive if exposure > 0 else negative

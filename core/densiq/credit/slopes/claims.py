@@ -7,24 +7,25 @@ import numpy as np
 from densiq.base import gaussian
 from densiq.base.arrays import Floats, Ints
 from densiq.base.jit import compiled
+from densiq.credit.paths.linear import set_polynomials
 from densiq.credit.paths.market import MarketState, PathSteps
 from densiq.credit.paths.rate_options import (
     TABLE_REACH,
     ClaimTables,
     RateClaims,
+    flow_loadings,
     is_loose,
     is_unpaid,
     value_claims,
     value_flow,
 )
 from densiq.credit.paths.vectors import add, dot
-from densiq.credit.slopes.linear import set_polynomials, trace_series
+from densiq.credit.slopes.linear import trace_series
 from densiq.credit.slopes.market import StateSlopes, StepSlopes, add_products, total_of, trace_bond
 from densiq.credit.slopes.replay import density_at
 from densiq.formulas import lanes
 from densiq.rates.flows import Flows
 from densiq.rates.rollback import CASH, PHYSICAL, REACH, STRIP, transition, unknown_growth
-from densiq.rates.short_rate import duration_of
 
 # Half the band about an exercise boundary, in deviations of the factor since the exercise before. It errs by
 # about band^4 / 100 of the boundary's term, and holds a third of the paths at the money.
@@ -180,14 +181,9 @@ def _trace_flow(
     out: StepSlopes,
 ) -> None:
     """The transpose of `value_flow`. It uses `weights` up."""
-    reversion, value, lent = steps.reversions[currency], flows.value[flow], flows.lent[flow]
+    value, lent = flows.value[flow], flows.lent[flow]
     factor, by_factor = state.factor[currency, date], by_state.factor[currency, date]
-    seen = date if flows.compounds[flow] else min(fixing, date)
-    scale = steps.rates.deviation[currency, seen] * steps.rates.scale[currency, seen]
-    start = scale * duration_of(reversion, flows.start[flow] - steps.dates[seen])
-    end = scale * duration_of(reversion, flows.end[flow] - steps.dates[seen])
-    scale = steps.rates.deviation[currency, date] * steps.rates.scale[currency, date]
-    payment = scale * duration_of(reversion, flows.payment[flow] - steps.dates[date])
+    start, end, payment = flow_loadings(steps, flows, flow, fixing, currency, date)
     price, by_scaled = trace_bond(weights, value, payment, factor, by_factor)
     by_claims.value[flow] += price
     out.scaled[currency, date] += by_scaled

@@ -8,13 +8,13 @@ from densiq.base.arrays import Floats, Ints
 from densiq.base.checkpoints import checkpoint
 from densiq.base.gaussian import ROOT_TWO_PI
 from densiq.base.jit import compiled
-from densiq.credit.paths.exchanges import ExchangeTables, leg_vols
+from densiq.credit.paths.exchanges import ExchangeTables, leg_vols, value_leg
 from densiq.credit.paths.market import MarketState, PathSteps
 from densiq.credit.paths.problem import ExchangeOptions
 from densiq.credit.paths.vectors import add, dot, tail_ratio
 from densiq.credit.slopes.market import StateSlopes, StepSlopes, total_of
 from densiq.formulas import lanes
-from densiq.rates.short_rate import duration, duration_of
+from densiq.rates.short_rate import duration
 
 
 class ExchangeSlopes(NamedTuple):
@@ -45,18 +45,7 @@ def trace_exchanges(
                 continue
             seen = min(dates[row], tables.expiry[option])
             for side in range(2):
-                price, leg = options.prices[option, side], legs[side]
-                currency, level, loading = steps.currencies[price], state.level[price, seen], 0.0
-                if price == currency:
-                    span = options.until[option] - steps.dates[seen]
-                    loading = steps.rates.deviation[price, seen] * duration_of(steps.reversions[price], span)
-                amount, factor, loadings[side] = (
-                    options.values[option, side],
-                    state.factor[currency, seen],
-                    loading,
-                )
-                for lane in range(len(leg)):
-                    leg[lane] = amount * level[lane] * lanes.exp(-loading * (factor[lane] + loading / 2))
+                loadings[side] = value_leg(steps, options, option, side, state, seen, legs[side])
             deviation, size = tables.deviations[option, seen], options.size[option]
             by_options.variances[option, seen] += _trace_margrabe(
                 size, weights[row], legs[0], legs[1], deviation

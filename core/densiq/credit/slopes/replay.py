@@ -90,11 +90,8 @@ def replay(
         for lane in range(width):
             value[lane], worth[lane] = now.value[lane], steps.bonds[held_since] * money[held_since, lane]
         for charge in range(len(out.jumps)):
-            chances, positive, negative = (
-                weights.chances[charge, row],
-                weights.sides[charge, 0],
-                weights.sides[charge, 1],
-            )
+            chances = weights.chances[charge, row]
+            positive, negative = weights.sides[charge, 0], weights.sides[charge, 1]
             for option in range(count):
                 jumps, other, other_held = out.jumps[charge, option], others[option], balances[option]
                 for lane in range(width):

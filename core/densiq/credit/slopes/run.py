@@ -10,10 +10,11 @@ import numpy as np
 from densiq.base.arrays import Floats
 from densiq.base.checkpoints import checkpoint
 from densiq.credit.paths.charges import CHARGES
-from densiq.credit.paths.engine import PathRun, batches
-from densiq.credit.paths.layout import MOST_NUMBERS, WIDTH, PathLayout
-from densiq.credit.paths.linear import NetBook
+from densiq.credit.paths.draws import WIDTH
+from densiq.credit.paths.engine import PathRun
+from densiq.credit.paths.layout import MOST_NUMBERS, PathLayout
 from densiq.credit.paths.market import empty_state, factor_steps, move
+from densiq.credit.paths.netting import NetBook
 from densiq.credit.paths.rate_options import exercise
 from densiq.credit.slopes import charges
 from densiq.credit.slopes.claims import ClaimSlopes, Flips, TableSlopes, find_flips, trace_claims, trace_flips
@@ -70,7 +71,7 @@ def charge_slopes(run: PathRun, wanted: Sequence[int], *, seed: int) -> list[Cha
     found = []
     for group in groups:
         batch, sums = _Batch(layout), [_Sums(layout, charge) for charge in group]
-        for moves in islice(batches(layout.correlation, layout.grid.dates, seed=seed), run.paths // WIDTH):
+        for moves in islice(layout.batches(seed=seed), run.paths // WIDTH):
             batch.replay(moves)
             for each in sums:
                 batch.trace(moves, each)
@@ -195,13 +196,8 @@ class _Batch:
             self._held_since = np.append(book.calls.dates, 0)[book.last_call]
 
     def replay(self, moves: Floats) -> None:
-        layout, book, state, steps, flips = (
-            self._layout,
-            self._book,
-            self._state,
-            self._layout.steps,
-            self._flips,
-        )
+        layout, book, state, flips = self._layout, self._book, self._state, self._flips
+        steps = layout.steps
         move(steps, moves, state)
         exercise(book.claims, layout.stage_dates, state.factor, self._exercised)
         if flips.stage.size:

@@ -80,10 +80,8 @@ def _margin(book: NettingSet, gross: float) -> MarginRules | None:
     terms = book.collateral
     if terms is None:
         return None
-    if (
-        terms.minimum_transfer * min(book.discount_curve(np.array([book.end]))[0], 1.0)
-        > _OUT_OF_REACH * gross
-    ):
+    discount = min(book.discount_curve(np.array([book.end]))[0], 1.0)
+    if terms.minimum_transfer * discount > _OUT_OF_REACH * gross:
         return None
     return MarginRules(
         threshold=terms.threshold,

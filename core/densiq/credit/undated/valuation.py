@@ -11,11 +11,14 @@ from densiq.base.errors import InputError, Notice
 from densiq.credit.assets import COUNTERPARTY, OWN
 from densiq.credit.choices import TOLERANCE
 from densiq.credit.curves import HazardCurve
-from densiq.credit.hazard_fit import cell_hazards
+from densiq.credit.doubts import tail_notices
+from densiq.credit.hazard_fit import cell_hazards, needs_fit
 from densiq.credit.hull_white import HullWhite
 from densiq.credit.netting_set import NettingSet, hazard_notices
+from densiq.credit.parties import Party
+from densiq.credit.paths.draws import WIDTH
 from densiq.credit.paths.engine import PathBounds, PathRun, PathSimulation
-from densiq.credit.paths.layout import WIDTH, PathLayout, WideBondError, rate_link, seconds_a_call
+from densiq.credit.paths.layout import PathLayout, WideBondError, rate_link, seconds_a_call
 from densiq.credit.paths.problem import PathProblem
 from densiq.credit.paths.timeline import is_hurried
 from densiq.credit.results import BookValuation, Charges, Question
@@ -40,8 +43,6 @@ _CELLS = 48, 120
 _MOST_FLOWS = 4_100_000
 # Daily margin calls are thinned once they would take this long, by default and if paths are given.
 _USUAL_CALL_SECONDS, _MOST_CALL_SECONDS = 2.0, 20.0
-# Past this variance of a logarithm, a tenth of the mean lies in the top 1 / 10,000 of paths.
-_LONG_TAIL = 6.0
 
 
 class _SimulationByCost(PathSimulation):
@@ -76,11 +77,14 @@ def simulate(
     book: NettingSet, question: Question, smiles: Smiles, rates: HullWhite, method: MonteCarlo
 ) -> BookValuation:
     warnings: list[Notice] = []
+    book = _without_idle_vols(book)
     rate, calibration = _short_rate(book, smiles, rates, warnings)
     problem = path_problem(book, question, rate, calibration)
     simulation = _SimulationByCost(problem, method)
     try:
-        found = simulation.charges(shares=len(book.trades) > 1, hazards=True, quantile=question.quantile)
+        found = simulation.charges(
+            shares=len(book.trades) > 1, hazards=question.sensitivities, quantile=question.quantile
+        )
     except WideBondError as error:
         raise InputError("hull_white", f"and swap_rates {error.rule}") from error
     run, layout = found.run, found.run.layout
@@ -112,6 +116,21 @@ def simulate(
         swap_rates=calibration.resets if calibration else (),
         warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def _without_idle_vols(book: NettingSet) -> NettingSet:
+    """A hazard rate that reprices its curve and moves with nothing else would only add noise."""
+
+    def steadied(name: str, party: Party) -> Party:
+        is_linked = any(value for pair, value in book.correlations.items() if name in pair)
+        return (
+            replace(party, hazard_vol=0.0)
+            if needs_fit(party, survival=book.survival) and not is_linked
+            else party
+        )
+
+    own = steadied(OWN, book.own) if book.own else None
+    return replace(book, counterparty=steadied(COUNTERPARTY, book.counterparty), own=own)
 
 
 def _short_rate(
@@ -171,8 +190,4 @@ def _tail_notices(book: NettingSet) -> Iterator[Notice]:
         variances[asset.vol_noise] = 4 * asset.nu**2 * life / (1 + 2 * asset.kappa * life)
     for name, party in ((COUNTERPARTY, book.counterparty), (OWN, book.own)):
         variances[name] = party.hazard_vol**2 * book.end if party and not book.survival else 0.0
-    if wide := [name for name, variance in variances.items() if variance > _LONG_TAIL]:
-        detail = (
-            f"Rare paths carry much of the mean of {', '.join(wide)}, so error_estimate may be too small."
-        )
-        yield Notice("long_tail", detail)
+    return tail_notices(variances)
