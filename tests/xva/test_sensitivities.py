@@ -154,8 +154,7 @@ def ladder(risk, part, name, *inner):
 def comparisons(case):
     """By key and charge: the adjoint along a direction, the bump along it, and the size of its terms."""
     found = case.run({}, sensitivities=True)
-    fits_equities = any(vols.calibrated for vols in found.model.equities.values())
-    assert ("sensitivity_left_out" in codes(found)) == fits_equities
+    assert "sensitivity_left_out" not in codes(found)
     direction = np.array([1.0, -0.6, 0.8, 0.3])
     for key in case.keys:
         # A spot's unit, or a Black vol's, moves a value some 20 times as far as a basis point does.
@@ -233,13 +232,12 @@ CASES = {
         calibrated=True,
         within=0.02,
     ),
-    # The market's own risk to a skewed equity smile is approximate, as the warning says.
     "calibrated skew": Case(
         [SHARES, equity_option()],
         [("equities", "ACME"), ("curves", "USD-SOFR"), ("vegas", "equities", "ACME")],
         calibrated=True,
         equity_vols=(0.28, 0.22, 0.2),
-        within=0.15,
+        within=0.02,
     ),
     "calibrated far from the money": Case(
         [swap(fixed_rate=0.005, end="3Y"), FORWARD], [*EURO, CUBE], calibrated=True, within=0.02

@@ -21,7 +21,7 @@ from densiq.base.checkpoints import checkpoint
 from densiq.base.jit import compiled, compiled_sum
 from densiq.formulas import lanes
 from densiq.rates.flows import Flows
-from densiq.rates.short_rate import ShortRate, duration_of
+from densiq.rates.short_rate import ShortRate, duration, duration_of
 
 # One exercise delivers the flows, or pays their value. A strip holds an option on each flow.
 PHYSICAL, CASH, STRIP = 0, 1, 2
@@ -102,8 +102,7 @@ def bond_slopes(option: RateOption, model: ShortRate, stages: Stages) -> Floats:
         carry(alive, move, sources, 0.0, reached)
         with np.errstate(divide="ignore", invalid="ignore"):  # a flat gain is all or nothing
             exercised = reached * np.nan_to_num(0.5 + gain / np.abs(np.gradient(gain))).clip(0, 1)
-        spans = (maturities - times[stage]).tolist()
-        loadings = scaled[stage] * np.array([duration_of(reversion, span) for span in spans])[:, None]
+        loadings = scaled[stage] * duration(reversion, maturities - times[stage])[:, None]
         slopes += (last >= stage) * (np.exp(-loadings * (factors + loadings / 2)) @ exercised)
         alive, sources, time, deviation = reached - exercised, factors, times[stage], deviations[stage]
     return slopes

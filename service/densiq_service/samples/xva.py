@@ -31,6 +31,7 @@ XVA: Samples = {
                 "exercise_dates": ["2026-09-17", "2027-03-18"],
                 "end": "18M",
             },
+            _EURIBOR | {"type": "cap", "strike": 0.025, "start": "6M", "end": "1Y"},
             {
                 "type": "fx_option",
                 "date": "2026-06-17",

@@ -162,7 +162,7 @@ def xva(
         *fitted.warnings,
         *_mispricing(values),
         *simulation.warnings,
-        *(omissions(book, model, fitted.report) if sensitivities else ()),
+        *(omissions(book, model, fitted) if sensitivities else ()),
         *tolerance_notices(relative_error(found.charges, found.errors, simulation.rounding), tolerance),
     )
     return DatedAdjustments(

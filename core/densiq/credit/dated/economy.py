@@ -138,7 +138,7 @@ class FittedEconomy:
         else:
             with _needed_by(f"model.{part}.{name}.vol"):
                 self.price_fits[price] = fit_price(book, price, rates, correlation, threshold=self.threshold)
-            vol, quotes, warnings, _ = self.price_fits[price]
+            vol, quotes, warnings, *_ = self.price_fits[price]
             self.report.quotes.extend(quotes)
             self.warnings += warnings
             calibrated = True

@@ -19,6 +19,7 @@ from densiq.market.dates import DAYS_A_YEAR, date_of
 from densiq.market.forwards import equity_forward, fx_forward
 from densiq.market.vols.assets import equity_surface, fx_surface
 from densiq.market.vols.section import Section
+from densiq.market.vols.surface import VolSurface
 from densiq.rates.short_rate import LEAST_SHARE, ShortRate, StepVol, duration
 from densiq.trades.contracts import FARTHEST_STRIKE
 
@@ -32,6 +33,7 @@ class FittedPrice(NamedTuple):
     vol: StepVol
     quotes: list[RepricedQuote]
     warnings: list[Notice]
+    surface: VolSurface
     sections: list[Section]
 
 
@@ -62,15 +64,16 @@ def fit_price(
     )
     times = (days - market.today) / DAYS_A_YEAR
     name = equity or market.conventions.quoted_pair(currency + book.currency)
+    surface = equity_surface(market, name) if equity else fx_surface(market, name)
 
     sections, strikes, prices, sizes = [], [], [], []
     for day, time in zip(days.tolist(), times.tolist(), strict=True):
         checkpoint()
         if equity:
-            section = equity_surface(market, name).section(time, equity_forward(market, name, day).price)
+            forward = equity_forward(market, name, day)
         else:
             forward = fx_forward(market, name, market.conventions.settlement(name).spot(day))
-            section = fx_surface(market, name).section(time, forward.price)
+        section = surface.section(time, forward.price)
         ratio, size = _crossing(linear, optional, time, threshold)
         strikes.append(_strike(section, ratio, inverted=not (equity or name.startswith(currency))))
         prices.append(section.option(strikes[-1], call=True))
@@ -100,9 +103,8 @@ def fit_price(
         for at, section in enumerate(sections)
     ]
     weights = np.diff(times, prepend=0.0) * np.sqrt(times) * (np.array(sizes) + 1)
-    return FittedPrice(
-        StepVol(times, fitted), quotes, notable([each.warnings for each in prices], weights), sections
-    )
+    warnings = notable([each.warnings for each in prices], weights)
+    return FittedPrice(StepVol(times, fitted), quotes, warnings, surface, sections)
 
 
 def _last_equity(book: DatedBook, currency: str) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +12,9 @@ from densiq.credit.dated.price_fit import FLAT_BOOK, FittedPrice, PriceStakes, l
 from densiq.credit.paths.problem import RiskFactors
 from densiq.credit.slopes.run import PositionSlopes
 from densiq.market.curves import Gradient
-from densiq.market.dates import DAYS_A_YEAR, day_of
-from densiq.market.forwards import equity_forward
-from densiq.market.market import Market
-from densiq.market.vols.assets import add_quoted_strike_risk, add_spot_delta_risk, equity_surface, fx_surface
+from densiq.market.dates import DAYS_A_YEAR
 from densiq.market.vols.section import Section
+from densiq.market.vols.surface import VolSurface
 from densiq.rates.short_rate import LEAST_SHARE, duration
 from densiq.trades.contracts import FARTHEST_STRIKE
 
@@ -76,15 +73,16 @@ def add_price_fit_risk(
     threshold: float,
 ) -> None:
     """From slopes in the market's vols, by knot and charge. The strikes pass theirs to the positions."""
-    market, (currency, equity) = book.market, book.underlyings[price]
+    currency, equity = book.underlyings[price]
     linear, options = linear_stakes(book.positions, price), option_stakes(book.positions, price)
     for section, quote, slopes in zip(fit.sections, fit.quotes, by_quoted, strict=True):
         checkpoint()
-        smile = _QuotedVols(market, quote.underlying, bool(equity), day_of("expiry", quote.expiry), section)
         own, moneyness = Gradient(), math.log(quote.strike / section.forward)
-        by_moneyness = smile.add_gradient(own, quote.strike, 1.0)
+        by_moneyness = _add_vol_risk(fit.surface, section, quote.strike, 1.0, own)
         if abs(moneyness) > (1 - _SAME) * FARTHEST_STRIKE * section.atm_vol * math.sqrt(section.expiry):
-            smile.add_gradient(own, section.forward, by_moneyness * moneyness / section.atm_vol)
+            _add_vol_risk(
+                fit.surface, section, section.forward, by_moneyness * moneyness / section.atm_vol, own
+            )
         else:
             sign = 1.0 if equity or quote.underlying.startswith(currency) else -1.0
             by_ratio = sign * by_moneyness * math.exp(-sign * moneyness)
@@ -98,34 +96,18 @@ def add_price_fit_risk(
             gradient.add(own, slope)
 
 
-class _QuotedVols(NamedTuple):
-    """A section of the surface of the pair or the equity `name`."""
-
-    market: Market
-    name: str
-    is_equity: bool
-    day: int
-    section: Section
-
-    def add_gradient(self, gradient: Gradient, strike: float, scale: float) -> float:
-        """Of the vol at a strike that moves with the forward. Returns its slope in the strike's logarithm."""
-        market, name, is_equity, day, section = self
-        if (vol := section.option(strike, call=True).vol) is None:
-            # The fit fell back on the vol at the money.
-            if strike != section.forward:
-                self.add_gradient(gradient, section.forward, scale)
-            return 0.0
-        size = scale / section.formula.vega(section.forward, strike, vol, section.expiry)
-        slope = size * strike * section.skew(strike)
-        if is_equity:
-            forward = equity_forward(market, name, day)
-            equity_surface(market, name).add_vegas(gradient, section.vegas(strike), size)
-            add_quoted_strike_risk(market, name, gradient, section, strike, size)
-            gradient.add(forward.gradient, slope / forward.price)
-        else:  # a smile by delta moves with its forward too
-            fx_surface(market, name).add_vegas(gradient, section.vegas(strike), size)
-            add_spot_delta_risk(market, name, gradient, section, strike, size)
-        return slope
+def _add_vol_risk(
+    surface: VolSurface, section: Section, strike: float, scale: float, gradient: Gradient
+) -> float:
+    """Of the vol at a strike that moves with the forward. Returns its slope in the strike's logarithm."""
+    if (vol := section.option(strike, call=True).vol) is None:
+        # The fit fell back on the vol at the money.
+        if strike != section.forward:
+            _add_vol_risk(surface, section, section.forward, scale, gradient)
+        return 0.0
+    size = scale / section.formula.vega(section.forward, strike, vol, section.expiry)
+    surface.add_risk(gradient, section, strike, size)
+    return size * strike * section.skew(strike)
 
 
 def _crossing_slopes(

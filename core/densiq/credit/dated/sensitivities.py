@@ -9,7 +9,7 @@ import numpy as np
 from densiq.base.arrays import Floats
 from densiq.base.errors import Notice
 from densiq.credit.dated.book import DatedBook
-from densiq.credit.dated.economy import FittedEconomy, ModelReport
+from densiq.credit.dated.economy import FittedEconomy
 from densiq.credit.dated.position_risk import add_discount_risk, add_position_risk
 from densiq.credit.dated.price_risk import add_price_fit_risk, trace_bootstrap
 from densiq.credit.dated.rate_risk import add_rate_fit_risk
@@ -216,8 +216,8 @@ class Retracing:
         return np.asarray(np.tensordot(change, self._by_hazards[party.place], 1))
 
 
-def omissions(book: DatedBook, model: CrossAssetModel, report: ModelReport) -> Iterator[Notice]:
-    """The terms that the sensitivities leave out."""
+def omissions(book: DatedBook, model: CrossAssetModel, fitted: FittedEconomy) -> Iterator[Notice]:
+    """The terms that the sensitivities leave out, and the kinks that they cannot see."""
     vols = {
         f"model.{part}.{name}.vol": each.vol
         for part in ("rates", "fx", "equities")
@@ -231,9 +231,6 @@ def omissions(book: DatedBook, model: CrossAssetModel, report: ModelReport) -> I
     ):
         detail = "The curves' sensitivities hold the ratio of annuities at which a par yield settles fixed."
         yield Notice("sensitivity_left_out", detail)
-    if fitted := [name for name, vols in report.equities.items() if vols.calibrated]:
-        detail = (
-            f"The sensitivities leave out how the smiles of {', '.join(fitted):.200} change shape between "
-            "their quotes. With few strikes, that can be a tenth of their vegas and of their risk to curves."
-        )
-        yield Notice("sensitivity_left_out", detail)
+    for fit in fitted.price_fits.values():
+        for section, quote in zip(fit.sections, fit.quotes, strict=True):
+            yield from fit.surface.doubts_of_risk(section, quote.strike)
