@@ -65,6 +65,15 @@ class Formula:
             return f"<formula in {', '.join(sorted(names_in(self))) or 'numbers'}>"
         return self.name or repr(self.value)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """A copy must be the one object too, so it is built anew: from a list, since graphs run deep."""
+        places = {node: place for place, node in enumerate(parts([self]))}
+        rows = [
+            (node.operation, [places[each] for each in node.operands], node.value, node.name)
+            for node in places
+        ]
+        return _from_rows, (rows,)
+
     @property
     def pairs(self) -> Iterable[tuple[Formula, Formula]]:
         """The factors of each product in a DOT."""
@@ -85,6 +94,17 @@ def _node(
         if node is None:
             node = _nodes[key] = Formula(operation, operands, value, name, next(_serials))
         return node
+
+
+def _from_rows(rows: Iterable[tuple[Operation, list[int], float, str]]) -> Formula:
+    nodes: list[Formula] = []
+    for operation, places, value, name in rows:
+        operands = tuple(nodes[place] for place in places)
+        if operation is Operation.DOT:  # the order of its factors depends on the process
+            nodes.append(dot(zip(operands[::2], operands[1::2], strict=True)))
+        else:
+            nodes.append(_node(operation, operands, value, name))
+    return nodes[-1]
 
 
 def as_formula(value: Formula | float) -> Formula:

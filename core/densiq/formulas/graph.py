@@ -9,10 +9,20 @@ from densiq.formulas.opcodes import Operation
 Pairs = Iterable[tuple[Formula, Formula]]
 
 
+def built_on(bases: Iterable[Formula], nodes: Iterable[Formula]) -> set[Formula]:
+    """The bases, and the nodes that read any of them. Each node follows its operands, as from `parts`."""
+    found = set(bases)
+    for node in nodes:
+        if not found.isdisjoint(node.operands):
+            found.add(node)
+    return found
+
+
 def nonlinear(formulas: Sequence[Formula], states: Sequence[Formula]) -> bool:
     """False only if all are affine in the states."""
-    moving = set(states)
-    for node in parts(formulas):
+    nodes = parts(formulas)
+    moving = built_on(states, nodes)
+    for node in nodes:
         if moving.isdisjoint(node.operands):
             continue
         if node.operation is Operation.DOT:
@@ -20,7 +30,6 @@ def nonlinear(formulas: Sequence[Formula], states: Sequence[Formula]) -> bool:
                 return True
         elif node.operation is not Operation.DIVIDE or node.operands[1] in moving:
             return True
-        moving.add(node)
     return False
 
 
@@ -84,12 +93,9 @@ def gradient(weighted: Pairs, states: Sequence[Formula]) -> list[Formula]:
     shares: defaultdict[Formula, list[tuple[Formula, Formula]]] = defaultdict(list)
     for weight, formula in weighted:
         shares[formula].append((ONE, weight))
-    moving, nodes = set(states), []
-    for node in parts(shares):
-        if not moving.isdisjoint(node.operands):
-            moving.add(node)
-            nodes.append(node)
-    for node in reversed(nodes):
+    nodes = parts(shares)
+    moving = built_on(states, nodes)
+    for node in reversed([node for node in nodes if node in moving and node.operands]):
         adjoint, first, last = dot(shares[node]), node.operands[0], node.operands[-1]
         match node.operation:
             case Operation.DOT:

@@ -14,6 +14,7 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import NamedTuple, NoReturn
 
+from densiq.base import checks
 from densiq.base.errors import InputError
 from densiq.formulas import formula
 from densiq.formulas.formula import EPSILON, ONE, TIME, ZERO, Formula, as_formula, dot
@@ -73,6 +74,7 @@ _HINTS = {
 
 def parse(text: str, *, field: str, names: Mapping[str, Formula], kinks: bool = False) -> Formula:
     """The formula that `text` writes in `names` and the time `t`. `kinks` admits max, min and step."""
+    checks.instance(field, text, str, "a formula, as text")
     if len(text) > MAX_LENGTH:
         raise InputError(field, f"must have at most {MAX_LENGTH:,} characters, got {len(text):,}")
     tokens = [_Token(match.lastgroup, match[0], match.start()) for match in _TOKEN.finditer(text)]
@@ -189,7 +191,7 @@ class _Parser:
 
     def _call(self, token: _Token) -> Formula:
         if token.text not in self._functions:
-            hint = "max, min and step are for payoffs and drivers only"
+            hint = "max, min and step are for payoffs and drivers only: use a floor, or a piecewise parameter"
             self._fail(token, f"must be smooth, got {token.text}", hint)
         if not self._take("("):
             self._unexpected(self._waiting[-1], f"( after {token.text}", f"write {token.text}(x)")

@@ -14,10 +14,7 @@ from numba.extending import intrinsic
 from densiq.base.arrays import Floats, Ints
 from densiq.base.jit import compiled
 from densiq.formulas import lanes
-from densiq.formulas.opcodes import (
-    ADD_PRODUCT,
-    MULTIPLY,
-)
+from densiq.formulas.opcodes import ADD_PRODUCT, MULTIPLY
 
 # Enough lanes for both legs of one trade.
 WIDTH = 32

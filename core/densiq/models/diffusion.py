@@ -87,6 +87,7 @@ class Diffusion:
                 self._check_coefficient(f"volatility.{name}.{noise}", loading)
         for name, floor in self.floors.items():
             checks.one_of("floors", name, self.state)
+            checks.instance(f"floors.{name}", floor, Floor, "a Floor")
             if floor.level > self.state[name]:
                 rule = f"must not exceed the state's start, {self.state[name]}, got {floor.level}"
                 raise InputError(f"floors.{name}.level", rule)
@@ -102,6 +103,11 @@ class Diffusion:
             raise InputError(field, f"must be a number or be built from `symbols`, got {formula!r:.60}")
         else:
             checks.finite(field, formula)
+
+    @property
+    def start(self) -> Floats:
+        """The states' values today."""
+        return np.array(list(self.state.values()), np.float64)
 
     @property
     def numbers(self) -> Floats:
@@ -168,6 +174,7 @@ class Diffusion:
             raise InputError(field, "must be smooth, so max, min and step are for payoffs and drivers only")
 
     def _correlation_matrix(self) -> Floats:
+        checks.instance("correlations", self.correlations, Mapping, "a dict by pairs of noises")
         noises = self.noises
         matrix = np.eye(len(noises))
         for (first, second), value in self.correlations.items():

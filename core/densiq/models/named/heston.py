@@ -10,7 +10,7 @@ from densiq.base import checks
 from densiq.formulas.formula import sqrt, symbols
 from densiq.fourier.inversion import Transform
 from densiq.models.diffusion import Diffusion, Floor
-from densiq.models.named.assets import Assets, forward_of
+from densiq.models.named.assets import Assets, forward_of, lone_spot
 from densiq.models.named.model import Economy, Model, lone
 from densiq.models.named.riccati import heston_exponent
 from densiq.models.named.shocks import ShockedModel
@@ -37,7 +37,7 @@ class Heston(ShockedModel):
     def economy(self, rate: float) -> Economy:
         self.refuse_shocks()
         own = self._checked()
-        asset = Assets(self.spot, 1.0, self.dividend, rate)
+        asset = Assets(lone_spot(self.spot), 1.0, self.dividend, rate)
         price, variance, kappa, theta, nu = symbols("S v kappa theta nu")
         diffusion = Diffusion(
             state=asset.state | {"v": self.variance},

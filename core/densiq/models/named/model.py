@@ -56,13 +56,18 @@ class Model:
         """The model with every spot ("delta") or vol ("vega") moved by one amount, and that amount."""
         field = self.spot_field if greek == "delta" else self.vol_field
         values = getattr(self, field)
-        amount = share * size_of([values] if isinstance(values, float | int | Piecewise) else values)
+        amount = share * size_of([values] if _is_single(values) else values)
         return replace(self, **{field: moved(values, amount)}), amount
 
 
 def check_model(model: object) -> None:
     if not isinstance(model, Model):
         raise InputError("model", f"must be a diffusion of densiq.valuation, got {model!r:.60}")
+
+
+def _is_single(values: object) -> bool:
+    """Whether it is one parameter and no list. A cell of an array or a table is a number of numpy's own."""
+    return isinstance(values, float | int | Piecewise) or getattr(values, "ndim", 1) == 0
 
 
 def _levels(parameter: Parameter) -> Floats | list[float]:
@@ -79,7 +84,7 @@ def size_of(values: Sequence[Parameter]) -> float:
 def moved(values: Any, amount: float) -> Any:
     if isinstance(values, Piecewise):
         return Piecewise(times=values.times, values=values.values + amount)
-    return values + amount if isinstance(values, float | int) else [moved(each, amount) for each in values]
+    return float(values) + amount if _is_single(values) else [moved(each, amount) for each in values]
 
 
 def spots(field: str, values: PerAsset) -> Floats:
@@ -90,13 +95,12 @@ def spots(field: str, values: PerAsset) -> Floats:
 
 
 def per_asset(
-    field: str, values: PerAssetParameter | Floats, count: int, low: float = -np.inf, high: float = np.inf
+    field: str, values: Any, count: int, low: float = -np.inf, high: float = np.inf
 ) -> list[Parameter]:
-    """One parameter for each asset, all of whose values lie between `low` and `high`."""
-    single = isinstance(values, float | int | Piecewise)
-    entries: list[Parameter] = (
-        [values] * count if isinstance(values, float | int | Piecewise) else list(values)
-    )
+    """From one parameter or a list, one for each asset. All their values lie between `low` and `high`."""
+    single = _is_single(values)
+    given = [values] * count if single else values
+    entries = [each if isinstance(each, Piecewise) else float(each) for each in given]
     if len(entries) != count:
         raise InputError(field, f"must be one value or a list of {count}, got {len(entries)}")
     for index, entry in enumerate(entries):
@@ -117,7 +121,10 @@ def lone(field: str, values: PerAssetParameter, low: float = -np.inf) -> Paramet
 
 def numbers(field: str, values: PerAsset, count: int, low: float = -np.inf, high: float = np.inf) -> Floats:
     """As `per_asset`, for what cannot change with time."""
-    return checks.vector(field, np.array(per_asset(field, values, count, low, high)))
+    entries = per_asset(field, values, count, low, high)
+    if any(isinstance(each, Piecewise) for each in entries):
+        raise InputError(field, "must be constant in time, got a piecewise parameter")
+    return np.array(entries)
 
 
 def numbered(letter: str, count: int) -> list[str]:
@@ -136,15 +143,19 @@ def named(count: int, **columns: Sequence[Parameter] | Floats) -> dict[str, Any]
 
 def square(field: str, values: ArrayLike, count: int, diagonal: ArrayLike | None = None) -> Floats:
     """Correlations from one number or a matrix. Without a `diagonal`, it is symmetric with ones there."""
+    shape_rule = f"must be one number or a {count} by {count} matrix"
     try:
-        matrix = np.array(np.broadcast_to(np.array(values, np.float64), (count, count)))
+        given = np.array(values, np.float64)
     except ValueError:
-        raise InputError(field, f"must be one number or a {count} by {count} matrix") from None
+        raise InputError(field, shape_rule) from None
+    if given.shape not in ((), (count, count)):
+        raise InputError(field, f"{shape_rule}, got shape {given.shape}")
+    matrix = np.full((count, count), given)
     if not (np.abs(matrix) <= 1).all():
         raise InputError(field, f"must lie between -1 and 1, got {matrix.flat[np.abs(matrix).argmax()]}")
-    if np.ndim(values) == 0:
+    if given.ndim == 0:
         np.fill_diagonal(matrix, 1.0 if diagonal is None else diagonal)
-    elif np.ndim(values) == 1 or (diagonal is None and (matrix != matrix.T).any()):
+    elif diagonal is None and (matrix != matrix.T).any():
         raise InputError(field, f"must be one number or a symmetric {count} by {count} matrix")
     elif diagonal is None and (matrix.diagonal() != 1).any():
         raise InputError(field, f"must have ones on its diagonal, got {matrix.diagonal().min()}")

@@ -33,6 +33,8 @@ class Sde(Model):
     vols: Sequence[str] = ()
 
     def economy(self, rate: float) -> Economy:
+        for name, row in self.diffusion.items():
+            checks.instance(f"diffusion.{name}", row, Mapping, "a dict of formulas by noise")
         noises = {noise for row in self.diffusion.values() for noise in row}
         groups = (
             ("state", self.state, MAX_STATES),
@@ -49,6 +51,8 @@ class Sde(Model):
             for name in formulas:
                 checks.one_of(group, name, self.state)
         for group, listed in (("spots", self.spots or ()), ("vols", self.vols)):
+            if isinstance(listed, str):
+                raise InputError(group, f"must be a list of names, got {listed!r:.60}")
             for index, name in enumerate(listed):
                 checks.one_of(f"{group}.{index}", name, known)
 

@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
+from densiq.models.named.shocks import SAME_DATE
 
 MAX_PERIODS = 200
-_SAME_DATE = 1e-9
 
 
 def checked(times: ArrayLike) -> Floats:
@@ -22,7 +22,7 @@ def checked(times: ArrayLike) -> Floats:
 
 def position(field: str, dates: Floats, time: float) -> int:
     index = int(np.abs(dates - time).argmin())
-    if not abs(dates[index] - time) < _SAME_DATE:
+    if not abs(dates[index] - time) < SAME_DATE:
         raise InputError(
             field, f"must be one of the model's times, got {time}; the nearest is {dates[index]}"
         )
