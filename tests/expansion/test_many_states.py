@@ -150,7 +150,7 @@ def test_independent_assets_add_their_cumulants():
     centres, tables = zip(*(derived(two_states(REVERTING, speed=s), x, 1.0, 4) for s in speeds), strict=True)
     basket = sum(symbol(f"x{i}") for i in range(len(speeds)))
     assert_same(cumulant_table(model, basket, expiry=1, order=4), (sum(centres), sum(tables)))
-    assert 0 < estimated_seconds(model, 2) < estimated_seconds(model, 4)
+    assert 0 < estimated_seconds(model, 2, basket) < estimated_seconds(model, 4, basket)
 
 
 def one_state(start, drift, volatility):

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
+from densiq.base.presenting import Chart, Presentable, Summary, Table
 from densiq.expansion.series import LANDMARKS, Truncation
 
 # The builder of every order up to some highest one.
@@ -41,11 +42,13 @@ _NOISE = 1e-9
 _TINY = 1e-100
 
 
-class EstimatedSeries:
+class EstimatedSeries(Presentable):
     """`solve` runs the engine to an order, and `cheap_order` says how far past `order` that is worth doing.
 
     `boundary` is a level that the true underlying cannot pass, and that the expansion does not know.
     """
+
+    _PRINTS_TABLE = False
 
     def __init__(
         self,
@@ -81,6 +84,17 @@ class EstimatedSeries:
         points = checks.vector("strikes", strikes)
         calls, puts = self._errors
         return np.interp(points, self._marks, calls), np.interp(points, self._marks, puts)
+
+    def _summary(self) -> Summary:
+        return {"order": self._order, "mean": self.mean, "span": self.span()}
+
+    def _table(self) -> Table:
+        x = self._marks
+        law = {"x": x, "density": self.density(x), "cdf": self.cdf(x)}
+        return law | {"call": self.call(x), "put": self.put(x), "error_estimate": self._errors.max(axis=0)}
+
+    def _chart(self) -> Chart:
+        return Chart(self._table(), "x", ("density",))
 
     @cached_property
     def _marks(self) -> Floats:

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
+from densiq.base.presenting import Chart, Presentable, Summary, Table
+from densiq.expansion import refusals
 from densiq.expansion.accuracy import EstimatedSeries, Truncations
 from densiq.expansion.engines import Cost, CumulantProblem
 from densiq.expansion.extremes import Floored, MaximumSeries, Negated
@@ -17,7 +19,6 @@ from densiq.expansion.hermite import HermiteSeries, hermite_terms
 from densiq.expansion.joint import Whitened
 from densiq.expansion.kinks import MAX_BRANCHES, UNSUPPORTED, as_extreme
 from densiq.expansion.lognormal import LognormalSeries
-from densiq.expansion.plan import DEGENERATE
 from densiq.expansion.series import LANDMARKS, Series, Truncation
 from densiq.expansion.transformed import MonotoneMap, TransformedSeries
 from densiq.formulas.formula import EPSILON, TIME, Formula, as_formula, is_smooth, names_in, symbol
@@ -28,6 +29,8 @@ from densiq.models.piecewise import value_after
 
 # A first correction this large beside the Gaussian means that the Gaussian's variance is all but zero.
 _OVERWHELMING = 1e8
+# The deviations of each output at which a joint law is tabulated.
+_SHOWN = np.linspace(-4.0, 4.0, 41)
 
 # The law that a centre and a table of cumulants stand for.
 Base = Callable[[float, Floats], Truncation]
@@ -64,18 +67,9 @@ def expand(
     problem = CumulantProblem(diffusion, outputs, float(expiry))
     problem.check_cost(order)
     floor = _highest(fixed, diffusion, expiry) if fixed else None
-
-    def solve(highest: int) -> Truncations:
-        smooth = _truncations(problem, highest, base)
-
-        def build(lower: int) -> Truncation:
-            law = smooth(lower) if floor is None else Floored(smooth(lower), floor)
-            return law if sign > 0 else Negated(law)
-
-        return build
-
     boundary = diffusion.floors.get(as_formula(underlying).name)
-    return EstimatedSeries(solve, order, problem.cheap_order, boundary.level if boundary else None)
+    orders = _Orders(problem, base, floor, sign)
+    return EstimatedSeries(orders.solve, order, problem.cheap_order, boundary.level if boundary else None)
 
 
 def estimated_seconds(diffusion: Diffusion, underlying: Formula, order: int) -> Cost:
@@ -84,8 +78,10 @@ def estimated_seconds(diffusion: Diffusion, underlying: Formula, order: int) -> 
     return CumulantProblem(diffusion, _read(diffusion, underlying).outputs, np.inf).cost(order)
 
 
-class JointSeries:
+class JointSeries(Presentable):
     """The expanded law of two or three outputs."""
+
+    _PRINTS_TABLE = False
 
     def __init__(self, problem: CumulantProblem, order: int) -> None:
         self._problem, self._order = problem, order
@@ -114,6 +110,26 @@ class JointSeries:
         reaches = LANDMARKS[-1] * np.sqrt(self._cumulants.covariance.diagonal())
         centres = self._cumulants.centres
         return list(zip((centres - reaches).tolist(), (centres + reaches).tolist(), strict=True))
+
+    def _summary(self) -> Summary:
+        return {"order": self._order, "spans": self.spans()}
+
+    def _table(self) -> Table:
+        return {name: grid.ravel() for name, grid in self._grids().items()}
+
+    def _chart(self) -> Chart:
+        """Of the first two outputs. A third is summed over."""
+        grids = self._grids()
+        if (third := grids.pop("output_2", None)) is not None:
+            density = np.trapezoid(grids["density"], third)
+            grids = {name: grid[:, :, 0] for name, grid in grids.items()} | {"density": density}
+        return Chart(grids, "output_0", ("density",), up="output_1")
+
+    def _grids(self) -> Table:
+        axes = self._cumulants.centres + np.outer(_SHOWN, np.sqrt(self._cumulants.covariance.diagonal()))
+        grids = np.meshgrid(*axes.T, indexing="ij")
+        density = self.density(np.stack(grids, axis=-1))
+        return {f"output_{index}": grid for index, grid in enumerate(grids)} | {"density": density}
 
 
 def expand_jointly(
@@ -160,7 +176,7 @@ def _read(diffusion: Diffusion, underlying: Formula) -> _Branches:
     sign, branches = as_extreme(as_formula(underlying))
     outputs = tuple(branch for branch in branches if not names_in(branch).isdisjoint(diffusion.state))
     if not outputs:
-        raise InputError("underlying", DEGENERATE)
+        raise refusals.degenerate()
     if len(outputs) > MAX_BRANCHES:
         raise InputError("underlying", UNSUPPORTED)
     return _Branches(sign, outputs, [branch for branch in branches if branch not in outputs])
@@ -174,11 +190,26 @@ def _highest(fixed: list[Formula], diffusion: Diffusion, expiry: float) -> float
     return level
 
 
-def _truncations(problem: CumulantProblem, highest: int, base: Base) -> Truncations:
-    if len(problem.outputs) > 1:
-        return partial(MaximumSeries, problem.joint(highest))
-    centre, table = problem.table(highest)
-    terms = hermite_terms(table)
-    if not (np.isfinite(terms).all() and np.abs(terms[:2]).max() < _OVERWHELMING):
-        raise InputError("underlying", DEGENERATE)
-    return lambda order: base(centre, np.ascontiguousarray(table[:order, : order + 2]))
+class _Orders(NamedTuple):
+    """The laws of `sign` times the largest of the problem's outputs and `floor`."""
+
+    problem: CumulantProblem
+    base: Base
+    floor: float | None
+    sign: int
+
+    def solve(self, highest: int) -> Truncations:
+        if len(self.problem.outputs) > 1:
+            return partial(self._extreme, partial(MaximumSeries, self.problem.joint(highest)))
+        centre, table = self.problem.table(highest)
+        terms = hermite_terms(table)
+        if not (np.isfinite(terms).all() and np.abs(terms[:2]).max() < _OVERWHELMING):
+            raise refusals.degenerate()
+        return partial(self._extreme, partial(self._smooth, centre, table))
+
+    def _smooth(self, centre: float, table: Floats, order: int) -> Truncation:
+        return self.base(centre, np.ascontiguousarray(table[:order, : order + 2]))
+
+    def _extreme(self, random: Truncations, order: int) -> Truncation:
+        law = random(order) if self.floor is None else Floored(random(order), self.floor)
+        return law if self.sign > 0 else Negated(law)

@@ -42,10 +42,6 @@ class HermiteSeries:
         return cls(float(centre + cumulants[0, 1]), deviation, hermite_terms(cumulants))
 
     @property
-    def order(self) -> int:
-        return len(self.terms)
-
-    @property
     def mean(self) -> float:
         return self.centre + self.deviation * float(self.terms[:, 1].sum())
 

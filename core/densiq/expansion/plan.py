@@ -5,8 +5,8 @@ import threading
 import numpy as np
 
 from densiq.base.arrays import Floats
-from densiq.base.errors import InputError
-from densiq.expansion.collocation import STEADY, Ode, Schedule, System, Trajectory
+from densiq.expansion import refusals
+from densiq.expansion.collocation import STEADY, Ode, Schedule, System
 from densiq.expansion.equations import CumulantEquations, Taylor
 from densiq.formulas.formula import EPSILON, TIME, ZERO, Formula
 from densiq.formulas.tape import Evaluator
@@ -22,10 +22,6 @@ _CANCELLED = 1e-10
 # The plans that are kept. Most hold under a megabyte, and the largest some tens.
 _CACHE_PLANS = 256
 _CACHE_BYTES = 128 * 2**20
-DEGENERATE = (
-    "must have a positive variance at first order, but no noise moves it linearly along the noiseless path; "
-    "try Monte Carlo, or an underlying with a slope there"
-)
 
 
 class Plan:
@@ -51,7 +47,7 @@ class Plan:
             if power == 0 and len(which) == 2 and which[0] == which[1]
         ]
         if len(self._variances) < len(outputs):
-            raise InputError("underlying", DEGENERATE)
+            raise refusals.degenerate()
         self._backward = System(derived.equations, inputs, yardstick=self._variances[0])
         self.size = self._backward.size + self._path.size
 
@@ -65,21 +61,22 @@ class Plan:
         path = self._path.solve(
             inputs[states], constants, end=expiry, tolerance=_PATH_TOLERANCE, schedule=schedule
         )
-        _check_arrival(path, expiry, "drift", "must keep the noiseless path finite and smooth")
+        if path.edges[-1] != expiry:
+            raise refusals.exploding_path(path.edges[-1])
         inputs[0], inputs[states] = expiry, path.final
         schedule = schedule.backwards(self._dimension)
         inputs[schedule.slots] = schedule.values[0]
         terminal = self._at_expiry(inputs)
         if not np.isfinite(terminal).all():
-            rule = f"must be smooth where the noiseless path ends, at the state {path.final.tolist()}"
-            raise InputError("underlying", rule)
+            raise refusals.rough_end(path.final)
         initial, centres = terminal[: -len(self._cells)], terminal[-len(self._cells) :]
         backward = self._backward.solve(
             initial, inputs, end=0.0, tolerance=_CUMULANT_TOLERANCE, given=path, schedule=schedule
         )
-        _check_arrival(backward, 0.0, "model", "must have finite, smooth coefficients on its noiseless path")
+        if backward.edges[-1] != 0:
+            raise refusals.singular(backward.edges[-1])
         if any(backward.final[row] <= _CANCELLED * backward.sizes[row] for row in self._variances):
-            raise InputError("underlying", DEGENERATE)
+            raise refusals.degenerate()
         return centres, backward.final[self._rows]
 
     def marginal(self, cumulants: Floats, output: int) -> Floats:
@@ -100,9 +97,7 @@ class Plan:
     def _check_start(self, inputs: Floats) -> None:
         finite = np.isfinite(self._at_start(inputs))
         if not finite.all():
-            state = inputs[1 : 1 + self._dimension].tolist()
-            rule = f"must be smooth at the start, but it or a derivative is not finite at the state {state}"
-            raise InputError(self._fields[finite.argmin()], rule)
+            raise refusals.rough_start(self._fields[finite.argmin()], inputs[1 : 1 + self._dimension])
 
 
 _plans: dict[tuple[Dynamics, tuple[Formula, ...], int], Plan] = {}  # the last used comes last
@@ -154,8 +149,3 @@ def _coefficients(dynamics: Dynamics, derived: CumulantEquations) -> dict[Formul
             for piece in series.values():
                 fields |= dict.fromkeys(piece.values(), f"{group}.{state.name}")
     return fields
-
-
-def _check_arrival(solution: Trajectory, end: float, field: str, rule: str) -> None:
-    if solution.edges[-1] != end:
-        raise InputError(field, f"{rule}, but the integration stalls at t = {solution.edges[-1]:.6g}")

@@ -1,11 +1,15 @@
 """What an expansion gives its caller, and what each kind of truncated law gives the expansion."""
 
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from densiq.base.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 # Deviations from the centre. They resolve the waves of the highest order, and leave out 3e-12 of a Gaussian.
 LANDMARKS = np.linspace(-7.0, 7.0, 71)
@@ -41,3 +45,9 @@ class Series(SignedLaw, Protocol):
 
     def error(self, strikes: ArrayLike) -> tuple[Floats, Floats]:
         """Estimates of how far the calls and the puts lie from the model's true prices."""
+
+    def to_pandas(self) -> "DataFrame":
+        """The law and its prices at points across the span."""
+
+    def plot(self, *columns: str, ax: "Axes | None" = None) -> "Axes":
+        """The density, or these columns of the table."""

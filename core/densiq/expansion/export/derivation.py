@@ -4,6 +4,7 @@ import math
 from graphlib import CycleError, TopologicalSorter
 
 from densiq.base.errors import InputError
+from densiq.expansion import refusals
 from densiq.expansion.collocation import Ode
 from densiq.expansion.equations import CumulantEquations
 from densiq.expansion.export.growth import CONSTANT, Growths
@@ -21,6 +22,7 @@ from densiq.formulas.formula import (
     substitute,
     symbol,
 )
+from densiq.formulas.graph import built_on
 from densiq.models.diffusion import Dynamics
 
 _NO_CLOSED_FORM = "for the expansion to have a closed form"
@@ -52,8 +54,7 @@ class Derivation:
         derived = CumulantEquations(dynamics._replace(covariance=covariance), (underlying,), order)
         self.cumulants = {(power, len(outputs)): unknown for power, outputs, unknown in derived.cumulants}
         if (0, 2) not in self.cumulants:
-            rule = "must have a positive variance at first order, but no noise moves it"
-            raise InputError("underlying", rule)
+            raise refusals.degenerate()
         self.centre = self._on_path(underlying)
         self.terminal = [self._on_path(value) for value in derived.terminal]
         self.equations = [row._replace(rate=self._on_path(row.rate)) for row in derived.equations]
@@ -100,11 +101,9 @@ class Derivation:
         """The parts that hold unknowns, and the largest that do not, with their values on the path."""
         unknowns = {equation.unknown for equation in self.equations}
         needed = [equation.source for equation in self.equations]
-        holding = set(unknowns)
-        for node in parts(needed):
-            if not holding.isdisjoint(node.operands):
-                holding.add(node)
-                needed += node.operands
+        nodes = parts(needed)
+        holding = built_on(unknowns, nodes)
+        needed += [operand for node in nodes if node in holding for operand in node.operands]
         coefficients = {node: self._on_path(node) for node in dict.fromkeys(needed) if node not in holding}
         return holding - unknowns, coefficients
 

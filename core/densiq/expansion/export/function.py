@@ -105,6 +105,7 @@ $body
 
 def to_c(diffusion: Diffusion, underlying: Formula, *, order: int, name: str) -> str:
     """C99 source for `expand`, with the state, parameters, correlations and expiry left as arguments."""
+    checks.instance("diffusion", diffusion, Diffusion, "a Diffusion")
     checks.whole("order", order, 1, MAX_ORDER)
     _check_name(name)
     _check_model(diffusion, underlying)
@@ -121,16 +122,17 @@ def to_c(diffusion: Diffusion, underlying: Formula, *, order: int, name: str) ->
         f"     {place:<17} {label} = {value!r}"
         for (place, label), value in zip(places.items(), diffusion.numbers.tolist(), strict=True)
     )
-    is_polynomial = derivation.is_polynomial
+    if derivation.is_polynomial:
+        needed, body = "", polynomial_body(derivation, inputs)
+    else:
+        needed, body = helper(name), exponential_body(derivation, inputs, name)
     return _FILE.substitute(
         name=name,
         order=order,
         arguments="\n".join(manual),
         checks="\n".join(_guard(group, len(labels)) for group, labels in arguments.items()),
-        helper="" if is_polynomial else helper(name),
-        body=polynomial_body(derivation, inputs)
-        if is_polynomial
-        else exponential_body(derivation, inputs, name),
+        helper=needed,
+        body=body,
     )
 
 

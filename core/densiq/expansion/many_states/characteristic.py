@@ -11,10 +11,9 @@ import numpy as np
 
 from densiq.base.arrays import Floats
 from densiq.base.checkpoints import checkpoint
-from densiq.base.errors import InputError
+from densiq.expansion import refusals
 from densiq.expansion.many_states.model import Hamiltonian
 from densiq.expansion.many_states.panels import Panel, require_memory, require_resolved
-from densiq.expansion.plan import DEGENERATE
 from densiq.formulas.series import POINTS, Algebra, algebra
 
 # A variance this small beside what it would be if nothing cancelled is what rounding leaves of zero.
@@ -85,15 +84,12 @@ class Characteristic:
         self.require_resolved(gross, [2])
         self.variance = float(weights @ (exposure * push).sum(axis=1))
         if not self.variance > _CANCELLED * (weights @ gross):
-            raise InputError("underlying", DEGENERATE)
+            raise refusals.degenerate()
 
     def _check_end(self, order: int) -> None:
         probe = probing_series(self.end[0, 0], order)
         if not np.isfinite(self.model.underlying.values(algebra(order), probe, self.last_constants)).all():
-            state = np.array2string(self.end[0, 0], separator=", ", threshold=12)
-            raise InputError(
-                "underlying", f"must be smooth where the noiseless path ends, at the state {state}"
-            )
+            raise refusals.rough_end(self.end[0, 0])
 
 
 def probing_series(state: Floats, degree: int) -> Floats:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from densiq.base import checks
 from densiq.expansion.many_states.model import Noiseless
 from densiq.expansion.many_states.table import MAX_ORDER
-from densiq.formulas.formula import ZERO, Formula, as_formula
+from densiq.formulas.formula import Formula
 from densiq.formulas.series import algebra
 from densiq.models.diffusion import Diffusion
 
@@ -20,12 +19,9 @@ _ORDER_FACTORS = (1, 2, 4, 8)
 _SWEEPING = 7
 
 
-def estimated_seconds(diffusion: Diffusion, order: int, underlying: Formula | None = None) -> float:
-    """Roughly how long `cumulant_table` takes. Without the underlying, it is taken to be linear."""
-    checks.whole("order", order, 1, MAX_ORDER)
-    if underlying is not None:
-        diffusion.check_formula("underlying", underlying)
-    model = Noiseless(diffusion, ZERO if underlying is None else as_formula(underlying))
+def estimated_seconds(diffusion: Diffusion, order: int, underlying: Formula) -> float:
+    """Roughly how long `cumulant_table` takes."""
+    model = Noiseless(diffusion, underlying)
     size = len(model.states)
     start = model.start[None, None], model.constants(np.zeros(1), 0.0)
     jacobian = np.nan_to_num(np.abs(model.drift.slopes(algebra(0), *start, size)[0, 0]), posinf=0)
@@ -37,7 +33,6 @@ def estimated_seconds(diffusion: Diffusion, order: int, underlying: Formula | No
     matrices = _PER_MATRIX_ENTRY * size**2 if order > 1 else 0.0
     work = _ORDER_FACTORS[order - 1] * (_PER_PANEL + matrices)
     if order == MAX_ORDER:
-        unknown = size if underlying is None and model.curved(np.arange(size)) else 0
-        work += _PER_CUBE_ENTRY * max(unknown, len(model.nonlinear_states())) ** 3
+        work += _PER_CUBE_ENTRY * len(model.nonlinear_states()) ** 3
     loadings = sum(map(len, diffusion.volatility.values()))
     return float(_PER_STATE * size + _PER_LOADING * loadings + panels * sweeps * work)

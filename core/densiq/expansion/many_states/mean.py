@@ -105,9 +105,8 @@ def _drift_terms(
     """E[l b_4 + P(z, b_3) + T(z, z, b_2) / 2]."""
     (slope, hessian, third), lines = derivatives, _pairs(root)
     phase, directions = np.append(panel.path[point], 0 * slope), np.hstack((lines, 0 * lines))
-    drift = _along(flow, 4, phase[None], directions[None], panel.constants[point, None])[
-        :, 0, :, : len(slope)
-    ]
+    velocities_and_forces = _along(flow, 4, phase[None], directions[None], panel.constants[point, None])
+    drift = velocities_and_forces[:, 0, :, : len(slope)]
     quartics = drift[4] @ slope + ((lines @ hessian) * drift[3]).sum(axis=1)
     covariance = root.T @ root
     traces = np.tensordot(covariance, third) @ np.tensordot(covariance, curvature)

@@ -20,7 +20,7 @@ class Noiseless:
 
     def __init__(self, diffusion: Diffusion, underlying: Formula) -> None:
         self.states = list(map(symbol, diffusion.state))
-        self.start = np.array(list(diffusion.state.values()), dtype=np.float64)
+        self.start = diffusion.start
         self.fixed = [TIME, *map(symbol, diffusion.parameters)]
         self._parameters = list(diffusion.parameters.values())
         written = [underlying, *_drifts(diffusion)]

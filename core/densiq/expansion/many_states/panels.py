@@ -15,6 +15,7 @@ from densiq.base.arrays import Bools, Floats
 from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.base.jit import compiled, unsigned
+from densiq.expansion import refusals
 from densiq.expansion.many_states.model import Hamiltonian
 from densiq.formulas.series import POINTS, algebra
 
@@ -103,7 +104,7 @@ def require_resolved(panels: list[Panel], integrands: Floats, floors: Floats) ->
     weights = np.array([panel.weights for panel in panels])
     broken = ~np.isfinite(integrands).all(axis=(0, 2))
     if broken.any():
-        raise singular(panels[np.flatnonzero(broken)[-1]].start)
+        raise refusals.singular(panels[np.flatnonzero(broken)[-1]].start)
     gross = (np.abs(integrands) * weights).sum(axis=2)
     sizes = np.maximum(gross.sum(axis=1), floors)
     tails = np.abs(integrands @ _BASIS[-1]) * weights.sum(axis=1)
@@ -114,11 +115,6 @@ def require_resolved(panels: list[Panel], integrands: Floats, floors: Floats) ->
 def _rough(tails: Floats, changes: Floats, sizes: Floats) -> Bools:
     """Gauss's rule has twice the order, so its error falls from the last Legendre term as that fell."""
     return np.abs(tails) > np.sqrt(_TOLERANCE * sizes) * np.sqrt(changes)
-
-
-def singular(time: float) -> InputError:
-    rule = "must have finite, smooth coefficients on its noiseless path"
-    return InputError("model", f"{rule}, but the integration stalls at t = {time:.6g}")
 
 
 def require_memory(numbers: float) -> None:
@@ -153,8 +149,7 @@ def follow_path(model: Hamiltonian, breaks: Floats, edges: Iterable[float]) -> t
                 continue
         splits += 1
         if length < _SHORTEST_PANEL * breaks[-1] or splits > _MAX_SPLITS:
-            rule = "must keep the noiseless path finite and smooth"
-            raise InputError("drift", f"{rule}, but the integration stalls at t = {time:.6g}")
+            raise refusals.exploding_path(time)
         stops.append(time + length / 2)
     return panels, state
 
@@ -162,13 +157,11 @@ def follow_path(model: Hamiltonian, breaks: Floats, edges: Iterable[float]) -> t
 def _attempt(model: Hamiltonian, state: Floats, time: float, length: float, since: float) -> Panel | None:
     """Newton's method with the Jacobian's diagonal. None if it does not settle."""
     constants = model.noiseless.constants(time + length * (1 + _ROOTS) / 2, since)
-    path, diagonal = np.tile(state, (POINTS, 1)), np.arange(model.size)
+    drifts, path, diagonal = model.noiseless.drift, np.tile(state, (POINTS, 1)), np.arange(model.size)
     for _ in range(_MAX_SWEEPS):
         checkpoint()
-        drift = model.noiseless.drift.values(algebra(0), path[None], constants)[0]
-        jacobian = model.noiseless.drift.slopes(algebra(0), path[None], constants, model.size)[0].swapaxes(
-            1, 2
-        )
+        drift = drifts.values(algebra(0), path[None], constants)[0]
+        jacobian = drifts.slopes(algebra(0), path[None], constants, model.size)[0].swapaxes(1, 2)
         rates = np.ascontiguousarray(jacobian[:, diagonal, diagonal])
         path, before = state + _collocate(0 * state, rates, drift - rates * (path - state), length), path
         if not (np.isfinite(path).all() and np.isfinite(jacobian).all()):

@@ -4,18 +4,12 @@ import numpy as np
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
-from densiq.base.errors import InputError
+from densiq.expansion import refusals
 from densiq.expansion.many_states.characteristic import Characteristic, probing_series
 from densiq.expansion.many_states.curvature import first_correction
 from densiq.expansion.many_states.mean import second_correction
 from densiq.expansion.many_states.model import Hamiltonian
-from densiq.expansion.many_states.panels import (
-    TooCoarseError,
-    UnsettledError,
-    follow_path,
-    require_memory,
-    singular,
-)
+from densiq.expansion.many_states.panels import TooCoarseError, UnsettledError, follow_path, require_memory
 from densiq.formulas.formula import Formula, as_formula
 from densiq.formulas.series import POINTS, algebra
 from densiq.models.diffusion import Diffusion
@@ -52,7 +46,7 @@ def cumulant_table(
             edges.update(panel.start + panel.length / 2 for panel in rough)
             if len(edges) > len(breaks) + _MAX_NEW_EDGES:
                 break
-    raise singular(min(rough, key=lambda panel: panel.length).start)
+    raise refusals.singular(min(rough, key=lambda panel: panel.length).start)
 
 
 def _table(path: Characteristic, order: int) -> tuple[float, Floats]:
@@ -70,15 +64,13 @@ def _table(path: Characteristic, order: int) -> tuple[float, Floats]:
         if len(upstream):
             table[3, 1] += second_correction(path, upstream, hessians)
     if not np.isfinite(table).all():
-        raise singular(path.last_constants[0, 0])
+        raise refusals.singular(path.last_constants[0, 0])
     return float(underlying[0]), table
 
 
 def _check_start(model: Hamiltonian, order: int) -> None:
-    probe, constants = (
-        probing_series(model.noiseless.start, order),
-        model.noiseless.constants(np.zeros(1), 0.0),
-    )
+    start, constants = model.noiseless.start, model.noiseless.constants(np.zeros(1), 0.0)
+    probe = probing_series(start, order)
     groups = (
         ("drift", model.noiseless.drift, order, np.arange(model.size)),
         ("volatility", model.loadings, order - 1, model.rows),
@@ -86,6 +78,4 @@ def _check_start(model: Hamiltonian, order: int) -> None:
     for group, evaluator, degree, rows in groups:
         finite = np.isfinite(evaluator.values(algebra(degree), probe, constants)).all(axis=(0, 1))
         if not finite.all():
-            state = np.array2string(model.noiseless.start, separator=", ", threshold=12)
-            rule = f"must be smooth at the start, but it or a derivative is not finite at the state {state}"
-            raise InputError(f"{group}.{model.names[rows[finite.argmin()]]}", rule)
+            raise refusals.rough_start(f"{group}.{model.names[rows[finite.argmin()]]}", start)
