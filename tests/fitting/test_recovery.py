@@ -80,6 +80,25 @@ def test_bates_comes_back_from_its_own_prices():
     assert list(fitted(fit).values()) == pytest.approx([*HESTON.values(), 0.5, -0.15, 0.1], rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    "jumps",
+    [Jumps(intensity=0.012, mean=-1.4, vol=0.8), Jumps(intensity=15, mean=-0.02, vol=0.01)],
+    ids=["rare crashes", "frequent small moves"],
+)
+def test_bates_fits_noisy_quotes_as_well_as_their_own_model_whatever_its_jumps(jumps):
+    true = Heston(
+        spot=SPOT, dividend=DIVIDEND, jumps=jumps, variance=0.019, kappa=3.3, theta=0.042, nu=0.9, rho=-0.7
+    )
+    generator, chain, noises = np.random.default_rng(0), [], []
+    for expiry in (0.08, 0.2, 0.5, 1, 3):
+        strikes = strikes_at(expiry, 11)
+        noises.append(generator.normal(0, 0.001, 11))
+        chain.append(smile(expiry, strikes, vols_of(true, expiry, strikes) + noises[-1]))
+    fit = calibrate_model("bates", chain, spot=SPOT)
+    assert fit.converged
+    assert fit.rms_vol_error <= np.sqrt(np.mean(np.square(noises)))
+
+
 def test_jumps_come_back_on_a_model_without_a_transform():
     true = Cev(
         spot=SPOT, vol=1.0, beta=0.6, dividend=DIVIDEND, jumps=Jumps(intensity=0.5, mean=-0.15, vol=0.1)
@@ -154,6 +173,7 @@ def test_simulation_finishes_within_its_own_error():
     chain = [smile(1, strikes_at(1, 3), [0.2] * 3)]
     model = Cev(spot=SPOT, vol=0.5, beta=1)
     fit = calibrate_model(model, chain, free=["vol"], method=MonteCarlo(paths=8192, control=False))
+    assert fit.method.name == "monte_carlo"
     assert abs(fit.model.vol - 0.2) < fit.expiries[0].error_estimate.min() < 0.01
 
 
@@ -201,6 +221,16 @@ def test_loose_parameters_and_bounds_are_named():
     held = calibrate_model("heston", CHAIN, spot=SPOT, free={"nu": [0.1, 0.5]})
     assert (held.bounds_hit, held.model.nu) == (("nu",), pytest.approx(0.5, rel=1e-3))
     assert "parameter_at_bound" in codes(held)
+
+
+def test_a_tolerance_of_quotes_is_said_to_be_unused():
+    chain = [smile(1, [90, 100, 110], [0.2] * 3, tolerance=0.01)]
+    assert codes(calibrate_model("black_scholes", chain, spot=SPOT)) == {"setting_unused"}
+
+
+def test_a_fit_prints_each_parameter_with_its_standard_error():
+    fit = calibrate_model("black_scholes", [smile(1, [90, 100, 110], [0.2] * 3)], spot=SPOT)
+    assert f"0.2 +- {fit.parameters[0].standard_error:.2g}" in repr(fit)
 
 
 def test_only_the_product_of_two_factors_is_determined():

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from densiq.base import checks
-from densiq.base.errors import InputError
+from densiq.base.errors import InputError, Notice
 from densiq.fitting.carry import carried, flat_rate
 from densiq.fitting.dupire import tabulated
 from densiq.fitting.guesses import FAMILIES
@@ -24,6 +24,9 @@ from densiq.valuation.fields import as_requested
 
 NAMES = (*FAMILIES, "local_vol")
 _AUTO = Auto()
+_TOLERANCE_UNUSED = Notice(
+    "setting_unused", "Only 'local_vol' reads quotes.tolerance. Give weights or spreads to loosen a quote."
+)
 
 
 def calibrate_model(
@@ -74,6 +77,8 @@ def calibrate_model(
                 model = parameters.model(descent.point)
                 fit = compared(model, rate, pricing.method, targets, priced, resolution.blur)
                 fit = diagnosed(fit, parameters, descent, iterations, resolution.step)
+                if market is None and any(each.quotes.tolerance is not None for each in chain.smiles):
+                    notices += (_TOLERANCE_UNUSED,)
     except InputError as error:
         raise _without_product(error) from None
     warnings = (*chain.warnings, *targets.warnings, *notices, *fit.warnings)

@@ -54,9 +54,15 @@ _USUAL = {
     **dict.fromkeys(("correlation", "vol_correlation", "cross_correlation", "correlations"), _CORRELATION),
     **dict.fromkeys(("domestic_vols", "foreign_vols"), Range(0.001, 2.0, unit=0.01, typical=0.2)),
     "jumps.intensity": Range(0.001, 25.0, unit=0.05, typical=0.3),
-    "jumps.mean": Range(-1.0, 1.0, unit=0.1, typical=-0.1, possible=(-math.inf, math.inf)),
+    "jumps.mean": Range(-3.0, 1.0, unit=0.1, typical=-0.1, possible=(-math.inf, math.inf)),
     "jumps.vol": Range(0.001, 1.5, unit=0.05, typical=0.15),
 }
+# Jumps can fit one surface in unlike ways, with a ridge between them. Beside the typical ones, these start
+# a search at rare crashes and at frequent small moves. Each wins on some days' SPX quotes.
+RIVAL_JUMPS = (
+    {"jumps.intensity": 0.02, "jumps.mean": -0.7, "jumps.vol": 0.3},
+    {"jumps.intensity": 10.0, "jumps.mean": -0.02, "jumps.vol": 0.02},
+)
 # A vol's range, as multiples of what the quotes suggest.
 _LEAST_VOL, _MOST_VOL = 0.01, 10.0
 

@@ -9,7 +9,7 @@ import numpy as np
 from densiq.base import checks
 from densiq.base.arrays import Bools, Floats
 from densiq.base.errors import InputError
-from densiq.fitting.guesses import Range, usual_range
+from densiq.fitting.guesses import RIVAL_JUMPS, Range, usual_range
 from densiq.fitting.targets import FitTargets
 from densiq.models.named.lambda_sabr import LambdaSabr
 from densiq.models.named.model import Model
@@ -63,6 +63,13 @@ class Parameters:
         self.guess = self._point(guess).clip(self.low, self.high)
         self.is_known = np.isfinite(typical)
         self.typical = np.where(self.is_known, self._point(typical).clip(self.low, self.high), self.guess)
+
+    def rivals(self) -> Iterator[Floats]:
+        """The typical point with other kinds of jumps, if their number and size can trade off."""
+        if {"jumps.intensity", "jumps.mean"} <= set(self.names):
+            typical = dict(zip(self.names, self.values(self.typical), strict=True))
+            for jumps in RIVAL_JUMPS:
+                yield self._point(np.array([(typical | jumps)[name] for name in self.names]))
 
     def values(self, point: Floats) -> Floats:
         return np.asarray(self._units * np.sinh(point))

@@ -38,6 +38,9 @@ _GUIDE_ORDER = 3
 # The fixed rule's reach in 1 / deviation, and its period in deviations beyond the strikes. They decide only
 # the cost: the search is corrected by the full inversion, and uses that alone if the rule is poor.
 _REACH, _PERIOD, _MOST_NODES = 36.0, 18.0, 1000
+# A jump is no smaller at a short expiry, and one that passes the period wraps round onto the strikes. So with
+# jumps the period is longer by this, a fall of 98%, as far as the nodes allow.
+_CRASH = 4.0
 # A stand-in is poor if its vols err by this share: its slopes would then move the minimum noticeably.
 _POOR = 2e-3
 # A held grid gives only slopes, so its range is chosen to this loose tolerance. So do this many paths.
@@ -105,7 +108,8 @@ class Pricing:
         self._by_transform = self._has_transform(replace(model, **self._overrides))
         if self._by_transform:
             # The rule reads only the law over the forward, and summing a piecewise yield is slow.
-            rules: list[ExpiryPrices] = [_FixedRule(each, rate) for each in targets.expiries]
+            room = _CRASH if shocks_of(model)[0] else 0.0
+            rules: list[ExpiryPrices] = [_FixedRule(each, rate, room) for each in targets.expiries]
             self.guide = Pricer(rules, _BY_RULE, self._overrides | {"dividend": 0.0})
         else:
             guides = [self._by(each, _series(each, targets.normal)) for each in targets.expiries]
@@ -125,12 +129,16 @@ class Pricing:
             errors.append(result.error_estimate[target.used] / scale)
         return ModelPrices(valuations, scales, np.concatenate(rows), np.concatenate(errors))
 
-    def held(self, model: Model, priced: ModelPrices) -> Pricer:
-        """Prices that are smooth in the parameters near `model`: its nodes, grids or paths are held."""
+    def held(self, model: Model, priced: ModelPrices, *, misled: bool) -> Pricer:
+        """Prices that are smooth in the parameters near `model`: its nodes, grids or paths are held.
+
+        Once a step has `misled`, the fixed rule is not used: its prices can be near where its slopes are not.
+        """
         targets, method = self._targets.expiries, self.method
         if self._by_transform and not isinstance(method, Expansion):
             misses, blur = self._targets.misses, self.resolution.blur
-            if np.linalg.norm(misses(self.guide(model), blur) - misses(priced.time_values, blur)) < _POOR:
+            gaps = misses(self.guide(model), blur) - misses(priced.time_values, blur)
+            if not misled and np.linalg.norm(gaps) < _POOR:
                 return self.guide._replace(resolution=self.resolution)
             expiries = [self._inverted(each) for each in targets]
         elif isinstance(method, FiniteDifferences):
@@ -204,14 +212,15 @@ class _FixedRule:
     All that the model does not move is worked out once, which leaves one product with a matrix.
     """
 
-    def __init__(self, target: Target, rate: float) -> None:
+    def __init__(self, target: Target, rate: float, room: float) -> None:
         self._target, self._rate = target, rate
         forward, strikes = target.terms.forward, np.maximum(target.strikes, 1e-300)
         deviation, k = ROOT_TWO_PI * target.at_the_money / forward, np.log(strikes / forward)
-        step = 2 * math.pi / (_PERIOD * deviation + 2 * np.abs(k[target.strikes > 0]).max(initial=0.0))
-        self._u = u = step * np.arange(
-            min(math.ceil(_REACH / deviation / step), _MOST_NODES), dtype=np.float64
-        )
+        period = _PERIOD * deviation + 2 * np.abs(k[target.strikes > 0]).max(initial=0.0)
+        affordable = 2 * math.pi * _MOST_NODES * deviation / _REACH
+        step = 2 * math.pi / max(period, min(period + room, affordable))
+        count = min(math.ceil(_REACH / deviation / step), _MOST_NODES)
+        self._u = u = step * np.arange(count, dtype=np.float64)
         weights = np.where(u > 0, step, step / 2) / (math.pi * (u * u + 0.25))
         waves = np.exp(1j * np.outer(k, u)) * np.outer(np.sqrt(forward * strikes), weights)
         self._waves = waves.view(np.float64)  # Re(conj(wave) phi) is a real product of their parts

@@ -77,9 +77,9 @@ class ModelFit(Presentable):
     warnings: tuple[Notice, ...]
 
     def _summary(self) -> Summary:
-        return picked(
-            self, "model", "rate", "method", "vol_type", "rms_vol_error", "max_vol_error", "converged"
-        )
+        fitted = {each.name: f"{each.value:.6g} +- {each.standard_error:.2g}" for each in self.parameters}
+        quality = picked(self, "vol_type", "rms_vol_error", "max_vol_error", "converged")
+        return picked(self, "model", "rate", "method") | quality | fitted
 
     def _table(self) -> Table:
         return stacked({"expiry": each.expiry} | columns_of(each) for each in self.expiries)

@@ -79,22 +79,25 @@ class Search:
     def run(self) -> Found:
         point, priced = self._first_priced()
         pricing, resolution = self._pricing, self._pricing.resolution
-        unsettled = []
+        unsettled, misled = [], False
         for _ in range(_MOST_ROUNDS):
             model = self._parameters.model(point)
-            held = pricing.held(model, priced)
+            held = pricing.held(model, priced, misled=misled)
             descent = self._descend(self._misses(held, priced.time_values - held(model)), point, resolution)
             misses = self._targets.misses(priced.time_values, resolution.blur)
             here = descent._replace(point=point, misses=misses)
             doubts = self._targets.misses(priced.time_values + priced.errors, resolution.blur) - misses
             changes = np.maximum(np.abs(descent.misses - misses) - _DOUBTED * doubts, 0.0)
-            if _is_settled(changes, misses, resolution):
+            # A descent starts a little inside the bounds, so it can change the misses and yet gain nothing.
+            if _is_settled(changes, misses, resolution) or descent.error >= here.error:
                 return Found(here, priced, self._iterations)
             unsettled.append((here._replace(converged=False), priced))
             try:
                 point, priced = descent.point, pricing.accurate(self._parameters.model(descent.point))
             except InputError:  # the stand-in has led to where the method itself cannot go
                 break
+            surprises = self._targets.misses(priced.time_values, resolution.blur) - descent.misses
+            misled = misled or not _is_settled(surprises, misses, resolution)
         return Found(*min(unsettled, key=lambda each: each[0].error), self._iterations)
 
     def _first_priced(self) -> tuple[Floats, ModelPrices]:
@@ -121,13 +124,24 @@ class Search:
         return min(tried, key=lambda each: each[0])[1:]
 
     def _guided(self) -> Descent | None:
-        """Descents from the most promising starts, until one is conclusive or two agree on the best."""
+        """The best of the usual starts, unless a rival one leads to a better fit."""
         guide = self._pricing.guide
         misses = self._misses(guide, 0.0)
-        best = None
-        for start in islice(self._starts(misses), _MOST_DESCENTS):
+        best = self._agreed(misses)
+        for start in self._parameters.rivals():
+            if best is None or self._is_conclusive(best):
+                break
             descent = self._descend(misses, start, guide.resolution, best)
-            if best is not None and _is_same(descent.misses, best, guide.resolution):
+            if descent.error < best.error:
+                best = descent
+        return best
+
+    def _agreed(self, misses: Callable[[Floats], Floats]) -> Descent | None:
+        """Descents from the most promising starts, until one is conclusive or two agree on the best."""
+        resolution, best = self._pricing.guide.resolution, None
+        for start in islice(self._starts(misses), _MOST_DESCENTS):
+            descent = self._descend(misses, start, resolution, best)
+            if best is not None and _is_same(descent.misses, best, resolution):
                 return min(best, descent, key=_ERROR)
             if best is None or descent.error < best.error:
                 best = descent
