@@ -91,9 +91,8 @@ def _without_feedback(formula: Formula, whole: Diffusion, free: list[str]) -> Fo
     if names_in(formula).isdisjoint(free):
         return formula
     at_zero = substitute(formula, {each: ZERO for each in unknowns(whole) if each.name in free})
-    start = np.array(list(whole.state.values()), float)[:, None]
     with np.errstate(all="ignore"):
-        if math.isfinite(evaluate([at_zero], whole, 0.0, start, {})[0][0]):
+        if math.isfinite(evaluate([at_zero], whole, 0.0, whole.start[:, None], {})[0][0]):
             return at_zero
     if formula.operation is not Operation.DOT:
         return ZERO

@@ -63,11 +63,10 @@ class Grid:
 
 class GridSolver:
     def __init__(self, equation: Equation, method: Grid) -> None:
-        states = len(equation.diffusion.state)
+        self._states = states = len(equation.diffusion.state)
         if states > MOST_STATES:
             rule = f"must be particles for a model of more than {MOST_STATES} states, got grid for {states}"
             raise InputError("method.type", rule)
-        self._states = states
         if equation.coupled is None:
             self._lay(equation, plain_axes(equation))
         else:
@@ -78,13 +77,16 @@ class GridSolver:
 
     def series(self, order: int) -> TermTable:
         """One more term is solved than is asked for, to size what the series leaves out."""
-        checks.whole("order", order, 0, MOST_ORDER)
         found = self._refine(*write_program(self._equation, order + 2), wanted=order + 1, sweeps=1)
         terms, errors = found.terms, found.errors
         size, error = abs(float(terms[-1, 0])), float(errors[-1, 0])
         resolved = error <= max(size, abs(terms[-2, 0])) and math.isfinite(size)
         next_term = size + error if resolved else None
-        return TermTable(terms[:-1], errors[:-1], next_term=next_term, warnings=found.warnings)
+        return found._replace(terms=terms[:-1], errors=errors[:-1], next_term=next_term)
+
+    def coarse_direct(self) -> float:
+        """V by the nonlinear equation itself, on the coarsest grid alone. It is NaN if that fails."""
+        return float(self._solve(*write_program(self._equation, 1, direct=True), 0, _SWEEPS)[0, 0])
 
     def direct(self) -> TermTable:
         """The nonlinear equation itself, as a series of one term."""
@@ -93,6 +95,14 @@ class GridSolver:
     def _lay(self, equation: Equation, axes: list[Axis]) -> None:
         self._axes, self._equation = axes, _in_frame(equation, axes)
         self._absorbing = [axis.absorbs(self._cells(axis, 0)) for axis in axes]
+        self._levels: dict[int, list[Floats]] = {}
+        # What every level reads at today's state: which states still move, and their loadings on the noises.
+        diffusion = self._equation.diffusion
+        floors = np.where(self._absorbing, [axis.floor for axis in axes], -np.inf)
+        self._moves = diffusion.start > floors
+        self._volatility = np.zeros((self._states, len(self._equation.noises)))
+        for state, noise, value in loadings(self._equation, 0.0, diffusion.start[:, None], floors):
+            self._volatility[state, noise] = value[0]
 
     def _scout(self, equation: Equation) -> None:
         """Lay the last axes on which a coarse direct solution stays finite."""
@@ -117,10 +127,11 @@ class GridSolver:
             if len(tables) < LEAST_LEVELS:
                 continue
             terms, errors = extrapolate(tables)
+            found = TermTable(terms, errors, coarse_sum=float(tables[0][:wanted, 0].sum()))
             exposures = float(np.abs(terms[:wanted, 1:]).sum()) * math.sqrt(self._equation.expiry)
             size, error = np.abs(terms[:wanted, 0]).sum() + exposures, errors[:wanted, 0].sum()
             if error <= self._tolerance * size:
-                return TermTable(terms, errors)
+                return found
             if not self._fits(program, level + 1, sweeps, self._budget):
                 break
         subject = "direct solution" if sweeps > 1 else "terms"
@@ -130,7 +141,7 @@ class GridSolver:
         )
         if self._budget < _MOST_WORK:
             detail += " Set method.tolerance to allow finer grids."
-        return TermTable(terms, errors, warnings=(Notice("tolerance_not_met", detail),))
+        return found._replace(warnings=(Notice("tolerance_not_met", detail),))
 
     def _check_cost(self, program: Program, sweeps: int) -> None:
         if not self._fits(program, LEAST_LEVELS - 1, sweeps, _MOST_WORK):
@@ -155,7 +166,9 @@ class GridSolver:
         return axis.aligned_cells(reach, step, from_wall=axis.ends(_WALL_REACH)[0] == axis.wall)
 
     def _nodes(self, level: int) -> list[Floats]:
-        return [axis.nodes(self._cells(axis, level)) for axis in self._axes]
+        if level not in self._levels:
+            self._levels[level] = [axis.nodes(self._cells(axis, level)) for axis in self._axes]
+        return self._levels[level]
 
     def _load_states(self, nodes: list[Floats], registers: Floats) -> None:
         """Each state as formulas read it, and then for each whether it still moves."""
@@ -192,27 +205,20 @@ class GridSolver:
 
     def _at_start(self, formulas: Unknowns, nodes: list[Floats], fields: Floats) -> Floats:
         diffusion = self._equation.diffusion
-        starts = np.array(list(diffusion.state.values()), float)
+        starts = diffusion.start
         table = fields.reshape(-1, marching.FIELD_REGISTERS, *map(len, nodes))
         for line, start in zip(nodes[::-1], starts[::-1], strict=True):
             table = table @ interpolation(line, float(start))
-        floors = np.where(self._absorbing, [axis.floor for axis in self._axes], -np.inf)
-        if self._equation.coupled is not None:
-            given = {
-                alive(name): np.array(float(moves))
-                for name, moves in zip(diffusion.state, starts > floors, strict=True)
-            }
-            for index, row in enumerate(table):
-                field = Field.numbered(index)
-                given |= zip((field.value, *field.slopes), row, strict=True)
-            columns = [
-                evaluate(formulas[key], diffusion, 0.0, starts[:, None], given) for key in unknowns(diffusion)
-            ]
-            return np.array(columns)[:, :, 0].T
-        volatility = np.zeros((self._states, len(diffusion.noises) + 1))
-        for state, noise, value in loadings(self._equation, 0.0, starts[:, None], floors):
-            volatility[state, noise] = value[0]
-        return np.column_stack([table[:, 0], table[:, 1 : 1 + self._states] @ volatility[:, :-1]])
+        if self._equation.coupled is None:
+            return np.column_stack([table[:, 0], table[:, 1 : 1 + self._states] @ self._volatility[:, :-1]])
+        given = dict(zip(map(alive, diffusion.state), self._moves.astype(np.float64), strict=True))
+        for index, row in enumerate(table):
+            field = Field.numbered(index)
+            given |= zip((field.value, *field.slopes), row, strict=True)
+        columns = [
+            evaluate(formulas[key], diffusion, 0.0, starts[:, None], given) for key in unknowns(diffusion)
+        ]
+        return np.array(columns)[:, :, 0].T
 
 
 def _in_frame(equation: Equation, axes: list[Axis]) -> Equation:

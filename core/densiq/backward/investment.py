@@ -70,7 +70,7 @@ class Investor:
         self._correlations = _all_correlations(problem.correlations, diffusion)
         unhedged = diffusion.correlation_matrix - np.outer(self._correlations, self._correlations)
         self._unhedged = np.where(np.abs(unhedged) > _ROUNDING, unhedged, 0.0)
-        self._start = start = np.array(list(diffusion.state.values()), float)[:, None]
+        self._start = start = diffusion.start[:, None]
         formulas = [self._sharpe_ratio, _read("vol", problem.vol, diffusion)]
         with np.errstate(all="ignore"):
             sharpe_ratio, vol = (float(each[0]) for each in evaluate(formulas, diffusion, 0.0, start, {}))

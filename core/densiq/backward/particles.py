@@ -185,7 +185,7 @@ class _Run:
         rows = np.resize(self._generator.permutation(LANES), noises)
         signs = _ORTHOGONAL_SIGNS[rows] * self._generator.choice([-1.0, 1.0], (noises, 1))
         shock = _FIRST_SHOCK * self._widening * math.sqrt(self._expiry / max(noises, 1))
-        start = np.repeat(np.array(list(self._diffusion.state.values()), float)[:, None], LANES, axis=1)
+        start = np.repeat(self._diffusion.start[:, None], LANES, axis=1)
         twins = self._twins(0.0, start, np.vstack([shock * signs, np.zeros(LANES)]))
         samples = np.zeros((MOST_ORDER + 1, 2 * LANES))
         samples[0] = self._first_term(twins)

@@ -47,9 +47,8 @@ def coupled_axes(equation: Equation, today: Floats | None) -> list[Axis]:
     paths, shape = [plain.states], equation.diffusion
     for value in dict.fromkeys([today[0] - deviation, today[0] + deviation, today[0]]):
         numbers = dict(zip(names, [float(value), *today[1:].tolist()], strict=True))
-        with suppress(
-            InputError
-        ):  # a frozen V may lie outside a formula's domain, where the true one does not
+        # A frozen V may lie outside a formula's domain, where the true one does not.
+        with suppress(InputError):
             frozen = replace(coupled, parameters={**coupled.parameters, **numbers})
             states = run_pilot(frozen, expiry, _PILOT).states
             if np.isfinite(states).all():

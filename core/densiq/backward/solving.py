@@ -13,6 +13,7 @@ from densiq.backward.equation import Equation, TermTable, unknowns
 from densiq.backward.grid import Grid, GridSolver
 from densiq.backward.investment import Investor, OptimalHolding, OptimalPortfolio
 from densiq.backward.particles import Particles, particle_series
+from densiq.backward.preparing import with_breaks_at_events, with_flows_as_income
 from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError, Notice, within
@@ -30,6 +31,10 @@ _SLOW_SERIES = Notice(
     "slow_series",
     "The terms are not shrinking quickly, so truncation_error is only a rough guide. Move the "
     "driver's linear part into rate and the drifts, or ask for the direct solution.",
+)
+_FAR_SERIES = Notice(
+    "slow_series",
+    "The sum of the terms of V or Z is far from the direct solution. Raise order, or use direct.",
 )
 # A checked series is called slow if it misses the direct V or Z sqrt(expiry) by this share of their size.
 _MOST_MISS = 0.1
@@ -119,33 +124,40 @@ def solve_backward(
             with within("driver"):
                 investor = Investor(driver, equation)
                 equation = investor.equation()
-        return solve_equation(equation, order=order, method=method, direct=direct, investor=investor)
+        return _solve(equation, order, method, investor, direct=direct)
     except InputError as error:
         if error.field.partition(".")[0] in ("state", "parameters"):
             raise InputError(f"model.{error.field}", error.rule) from None
         raise
 
 
-def solve_equation(
+def solve_equation(equation: Equation, *, order: int) -> BackwardValue:
+    """The series of a bare equation, on the usual grid. No direct solution checks it."""
+    with np.errstate(all="ignore"):
+        solver = GridSolver(with_breaks_at_events(equation), Grid())
+        return _report(equation, solver.series(order), solver.method)
+
+
+def _solve(
     equation: Equation,
+    order: int,
+    method: Grid | Particles | None,
+    investor: Investor | None,
     *,
-    order: int = 2,
-    method: Grid | Particles | None = None,
-    direct: bool = False,
-    investor: Investor | None = None,
+    direct: bool,
 ) -> BackwardValue:
-    """As `solve_backward`, on a bare diffusion and formulas. An `investor` is the one who set `equation`."""
+    """An `investor` is the one who set `equation`."""
     checks.whole("order", order, 0, grid.MOST_ORDER)
     method = _choose_method(equation, method, direct=direct)
-    # A series cannot see a shock or a singularity ahead of it, so on a grid these are always checked.
-    checked = equation.coupled is not None or investor is not None
+    equation, notices = with_flows_as_income(equation, smooth_only=isinstance(method, Particles))
+    equation = with_breaks_at_events(equation)
     # Overflow shows as a result that is not finite, which each method refuses by name.
     with np.errstate(all="ignore"):
         whole = None
         if isinstance(method, Grid):
             solver = GridSolver(equation, method)
             series, method = solver.series(order), solver.method
-            if direct or checked:
+            if direct or _needs_check(equation, series, solver):
                 whole = _direct(solver, equation, required=direct)
         else:
             series, method = _by_particles(equation, method, order)
@@ -155,15 +167,13 @@ def solve_equation(
     if not np.isfinite(result.error_estimate):
         raise InputError("terminal", "and driver must be small enough to square, but overflow; rescale them")
     if isinstance(whole, Notice):
-        result, whole = replace(result, warnings=(*result.warnings, whole)), None
-    if whole is not None and checked:
-        result = _with_check(result, whole, equation.expiry)
-    if whole is not None and direct:
-        result = _with_direct(result, whole)
+        notices, whole = (*notices, whole), None
+    if whole is not None:
+        result = _with_check(result, whole, equation.expiry, direct=direct)
     if investor is not None:
-        portfolio = _holding(investor, series, whole, direct=direct)
-        result = replace(result, portfolio=portfolio, warnings=result.warnings + investor.warnings())
-    return result
+        result = replace(result, portfolio=_holding(investor, series, whole, direct=direct))
+        notices += investor.warnings()
+    return replace(result, warnings=result.warnings + notices)
 
 
 def _choose_method(equation: Equation, method: Grid | Particles | None, *, direct: bool) -> Grid | Particles:
@@ -179,6 +189,19 @@ def _choose_method(equation: Equation, method: Grid | Particles | None, *, direc
     if equation.coupled is not None and not isinstance(method, Grid):
         raise InputError("method.type", f"must be grid {when_coupled}, got {method.name}")
     return method
+
+
+def _needs_check(equation: Equation, series: TermTable, solver: GridSolver) -> bool:
+    """Whether the direct solution must vouch for the series.
+
+    No term sees a shock or a singularity ahead, so feedback and investors always need it. Other series do if
+    it belies their error on the coarsest grid, as when terms vanish by symmetry, or V0 never meets a kink.
+    """
+    if equation.coupled is not None or equation.real_world is not None:
+        return True
+    if equation.driver is ZERO or (tail := _tail(series)).slow:
+        return False
+    return not abs(solver.coarse_direct() - series.coarse_sum) <= tail.size + series.errors[:, 0].sum()
 
 
 def _direct(solver: GridSolver, equation: Equation, *, required: bool) -> TermTable | Notice:
@@ -264,24 +287,23 @@ def _report(equation: Equation, series: TermTable, method: Grid | Particles) -> 
     )
 
 
-def _with_check(result: BackwardValue, whole: TermTable, expiry: float) -> BackwardValue:
+def _with_check(result: BackwardValue, whole: TermTable, expiry: float, *, direct: bool) -> BackwardValue:
     """The error is at least the distance to the direct solution, plus that solution's own error."""
-    sums = np.array([result.value, *(each.value for each in result.z.values())])
-    misses, errors = np.abs(whole.terms[0] - sums), whole.errors[0]
+    true, errors = whole.terms[0], whole.errors[0]
+    misses = np.abs(true - [result.value, *(each.value for each in result.z.values())])
     truncation = max(result.truncation_error, float(misses[0] + errors[0]) - result.numerical_error)
     units = np.append(1.0, np.full(len(result.z), math.sqrt(expiry)))
-    warnings = result.warnings
-    if (misses - errors) @ units > _MOST_MISS * np.abs(
-        whole.terms[0]
-    ) @ units and _SLOW_SERIES not in warnings:
-        detail = (
-            "The sum of the terms of V or Z is far from the direct solution. Raise order, or ask for direct."
-        )
-        warnings += (Notice("slow_series", detail),)
-    if errors[0] > result.error_estimate:
+    warnings, solution = result.warnings, None
+    if (misses - errors) @ units > _MOST_MISS * np.abs(true) @ units and _SLOW_SERIES not in warnings:
+        warnings += (_FAR_SERIES,)
+    if direct or errors[0] > result.error_estimate:
         warnings += whole.warnings
+    if direct:
+        z = dict(zip(result.z, true[1:].tolist(), strict=True))
+        solution = DirectSolution(value=float(true[0]), z=z, error_estimate=float(errors[0]))
     return replace(
         result,
+        direct=solution,
         truncation_error=truncation,
         error_estimate=result.numerical_error + truncation,
         warnings=warnings,
@@ -305,18 +327,4 @@ def _holding(
         hedge=hedge,
         error_estimate=float(error),
         direct_hedge=direct_hedge if direct else None,
-    )
-
-
-def _with_direct(result: BackwardValue, whole: TermTable) -> BackwardValue:
-    value, *exposures = whole.terms[0].tolist()
-    z = dict(zip(result.z, exposures, strict=True))
-    direct = DirectSolution(value=value, z=z, error_estimate=float(whole.errors[0, 0]))
-    truncation = max(result.truncation_error, abs(value - result.value) - result.numerical_error)
-    return replace(
-        result,
-        direct=direct,
-        truncation_error=truncation,
-        error_estimate=result.numerical_error + truncation,
-        warnings=result.warnings + tuple(each for each in whole.warnings if each not in result.warnings),
     )

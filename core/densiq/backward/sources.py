@@ -28,6 +28,7 @@ from densiq.formulas.formula import (
     substitute,
     symbol,
 )
+from densiq.formulas.graph import built_on
 from densiq.formulas.tape import Recorder
 from densiq.formulas.taylor import Coefficients
 from densiq.models.diffusion import Diffusion
@@ -75,7 +76,8 @@ def write_program(equation: Equation, count: int, *, direct: bool = False) -> tu
     # The terminal value has a section to itself, so it must share no changing part with the others.
     terminal = expander.expand(substitute(equation.terminal, {TIME: as_formula(equation.expiry)}), {})[0]
     driver = expander.expand(equation.driver, {key: row[:length] for key, row in unknowns.items()})
-    sources = [equation.income + driver[0]] if direct else [equation.income, *driver][:count]
+    income = expander.expand(equation.income, {})[0]
+    sources = [income + driver[0]] if direct else [income, *driver][:count]
     generator = _generator(equation.diffusion)
     curvatures: dict[Formula, list[Formula]] = {}
     if equation.coupled is not None and direct:
@@ -162,10 +164,8 @@ def _feedback(diffusion: Diffusion, fields: list[Field], unknowns: Unknowns) -> 
 def _steady(formulas: list[Formula], changing: set[Formula], kinks: list[_Kink]) -> list[Formula]:
     """The parts that do not change from step to step."""
     nodes = parts([*formulas, *(kink.argument for kink in kinks)])
-    for node in nodes:
-        if not changing.isdisjoint(node.operands):
-            changing.add(node)
-    return [node for node in nodes if node not in changing]
+    moving = built_on(changing, nodes)
+    return [node for node in nodes if node not in moving]
 
 
 def _record(
