@@ -7,7 +7,6 @@ The perturbation series is V = V0 + e V1 + e^2 V2 + ... at e = 1 (Fujii and Taka
 If X depends on V or Z, e multiplies that feedback too: see `coupling`.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -94,5 +93,4 @@ class TermTable(NamedTuple):
     errors: Floats
     standard_errors: Floats | None = None
     next_term: float | None = None  # a bound on the size of the first term left out, if it is known
-    coarse_sum: float = math.nan  # of V's terms on the coarsest grid, if there was one
     warnings: tuple[Notice, ...] = ()

@@ -77,16 +77,21 @@ class GridSolver:
 
     def series(self, order: int) -> TermTable:
         """One more term is solved than is asked for, to size what the series leaves out."""
-        found = self._refine(*write_program(self._equation, order + 2), wanted=order + 1, sweeps=1)
+        found = self._refine(*self._program(order), wanted=order + 1, sweeps=1)
         terms, errors = found.terms, found.errors
         size, error = abs(float(terms[-1, 0])), float(errors[-1, 0])
         resolved = error <= max(size, abs(terms[-2, 0])) and math.isfinite(size)
         next_term = size + error if resolved else None
         return found._replace(terms=terms[:-1], errors=errors[:-1], next_term=next_term)
 
-    def coarse_direct(self) -> float:
-        """V by the nonlinear equation itself, on the coarsest grid alone. It is NaN if that fails."""
-        return float(self._solve(*write_program(self._equation, 1, direct=True), 0, _SWEEPS)[0, 0])
+    def coarse_gap(self, order: int) -> float:
+        """Between the series' V and the direct one, on the coarsest grid. NaN if the direct one fails.
+
+        Both take the same sweeps, so that the grid's own error cancels.
+        """
+        terms = self._solve(*self._program(order), 0, _SWEEPS)[: order + 1, 0]
+        direct = self._solve(*write_program(self._equation, 1, direct=True), 0, _SWEEPS)[0, 0]
+        return abs(float(direct - terms.sum()))
 
     def direct(self) -> TermTable:
         """The nonlinear equation itself, as a series of one term."""
@@ -96,6 +101,7 @@ class GridSolver:
         self._axes, self._equation = axes, _in_frame(equation, axes)
         self._absorbing = [axis.absorbs(self._cells(axis, 0)) for axis in axes]
         self._levels: dict[int, list[Floats]] = {}
+        self._programs: dict[int, tuple[Program, Unknowns]] = {}
         # What every level reads at today's state: which states still move, and their loadings on the noises.
         diffusion = self._equation.diffusion
         floors = np.where(self._absorbing, [axis.floor for axis in axes], -np.inf)
@@ -127,11 +133,10 @@ class GridSolver:
             if len(tables) < LEAST_LEVELS:
                 continue
             terms, errors = extrapolate(tables)
-            found = TermTable(terms, errors, coarse_sum=float(tables[0][:wanted, 0].sum()))
             exposures = float(np.abs(terms[:wanted, 1:]).sum()) * math.sqrt(self._equation.expiry)
             size, error = np.abs(terms[:wanted, 0]).sum() + exposures, errors[:wanted, 0].sum()
             if error <= self._tolerance * size:
-                return found
+                return TermTable(terms, errors)
             if not self._fits(program, level + 1, sweeps, self._budget):
                 break
         subject = "direct solution" if sweeps > 1 else "terms"
@@ -141,7 +146,7 @@ class GridSolver:
         )
         if self._budget < _MOST_WORK:
             detail += " Set method.tolerance to allow finer grids."
-        return found._replace(warnings=(Notice("tolerance_not_met", detail),))
+        return TermTable(terms, errors, warnings=(Notice("tolerance_not_met", detail),))
 
     def _check_cost(self, program: Program, sweeps: int) -> None:
         if not self._fits(program, LEAST_LEVELS - 1, sweeps, _MOST_WORK):
@@ -164,6 +169,11 @@ class GridSolver:
         """Each level halves the spacing."""
         reach, step = _REACH + _REACH_PER_LEVEL * level, _SPACING[self._states] / 2**level
         return axis.aligned_cells(reach, step, from_wall=axis.ends(_WALL_REACH)[0] == axis.wall)
+
+    def _program(self, order: int) -> tuple[Program, Unknowns]:
+        if order not in self._programs:
+            self._programs[order] = write_program(self._equation, order + 2)
+        return self._programs[order]
 
     def _nodes(self, level: int) -> list[Floats]:
         if level not in self._levels:

@@ -201,7 +201,7 @@ def _needs_check(equation: Equation, series: TermTable, solver: GridSolver) -> b
         return True
     if equation.driver is ZERO or (tail := _tail(series)).slow:
         return False
-    return not abs(solver.coarse_direct() - series.coarse_sum) <= tail.size + series.errors[:, 0].sum()
+    return not solver.coarse_gap(len(series.terms) - 1) <= tail.size + series.errors[:, 0].sum()
 
 
 def _direct(solver: GridSolver, equation: Equation, *, required: bool) -> TermTable | Notice:
