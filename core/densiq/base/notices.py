@@ -24,12 +24,13 @@ CODES = {
     "quotes_missed": "No arbitrage-free law reprices every quote, so the named ones were moved.",
     "quotes_set_aside": "Some quotes are out of line with the others, and were not fitted.",
     "quotes_noisy": "The mids scatter by over 1% of their vols, and are fitted only that closely.",
+    "wing_quote_suspect": "An outermost quote looks like a typo, and was fitted all the same.",
     "solver_replaced": "The solver asked for could not hold the quotes, so another one did.",
     "start_untrusted": "The method's density is unsound, so the model's leading-order shape replaced it.",
     "sweeps_exhausted": "Dykstra's method ran out of sweeps, and the dual solver finished the projection.",
     # Accuracy
     "loss_unbounded": "An investor's unhedged loss is so heavy-tailed that its utility may be infinite.",
-    "method_changed": "The method asked for would cost too much on this model, so another was used.",
+    "method_changed": "The method asked for is too costly or too noisy here, so another was used.",
     "negative_density": "The series for a joint density is negative in places.",
     "price_lifted": "A price with early exercise was raised to its intrinsic or European value.",
     "series_unchecked": "The direct solution that checks a backward series failed, and none may exist.",
@@ -44,7 +45,7 @@ CODES = {
     "greeks_incomplete": "The model has no vol at some strikes, so their Greeks leave out its part.",
     "greeks_uncertain": "The estimated error of a Greek exceeds 2% of it at some strikes.",
     "gamma_negative": "Gamma is below zero at some strikes.",
-    "sensitivity_kinked": "A quote's rise and fall move prices differently, and their mean is given.",
+    "sensitivity_kinked": "A value has a kink in a quote, so its rise and fall move prices differently.",
     "strike_settled": "Past fixings alone take an average to the strike, so the call is a forward.",
     "vega_undefined": "The model names no vol for vega to move.",
     # Surfaces
@@ -91,7 +92,6 @@ CODES = {
     "calls_thinned": "There are too many margin calls to simulate each, so some were skipped.",
     "model_misses_quotes": "The calibrated model misses the market's vols or options' values by over 2%.",
     "rates_on_curve": "A currency has no vol, given or quoted, so its rates follow today's curve.",
-    "risk_approximate": "An equity option between quoted expiries has approximate vegas and curve risk.",
     "sensitivity_left_out": "The sensitivities leave out the term that the detail names.",
     "settlement_approximated": "A model settles a swaption at the par yield by today's ratio of annuities.",
     # Reading files
