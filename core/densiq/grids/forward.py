@@ -22,9 +22,8 @@ from densiq.grids.axes import Axis, Cells
 from densiq.grids.frames import MovingFrame
 from densiq.grids.plan import GridPlan
 from densiq.grids.stencils import differences, interpolation
-from densiq.grids.timeline import symbols_at
 from densiq.models.diffusion import Diffusion
-from densiq.simulation.structure import coefficients
+from densiq.simulation.structure import coefficients, symbols_at
 
 # In multiples of the pilot's farthest path: about four deviations of a normal law.
 _REMOTE = 1.25

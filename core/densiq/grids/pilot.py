@@ -8,9 +8,9 @@ import numpy as np
 from densiq.base.arrays import Floats
 from densiq.formulas.arrays import evaluate
 from densiq.formulas.formula import Derivative, Formula, as_formula, symbol
-from densiq.grids.timeline import symbols_at
 from densiq.models.diffusion import Diffusion
 from densiq.simulation.paths import Simulation
+from densiq.simulation.structure import symbols_at
 
 # Euler's scheme overshoots the mean once a step is longer than the time constant of a mean reversion.
 # Four steps in each leave room for a reversion that is faster elsewhere than at the start.

@@ -15,9 +15,9 @@ from densiq.grids.axes import Axis, Cells, choose_axes
 from densiq.grids.coordinates import find_bottoms
 from densiq.grids.pilot import Pilot, PilotSize, run_pilot
 from densiq.grids.shear import Shear, choose_shear
-from densiq.grids.timeline import GridTimes, choose_timeline, symbols_at
+from densiq.grids.timeline import GridTimes, choose_timeline
 from densiq.models.diffusion import Diffusion
-from densiq.simulation.structure import coefficients
+from densiq.simulation.structure import coefficients, symbols_at
 
 MOST_FACTORS = 2
 NOT_RANDOM = "must be random to have a forward equation; use 'auto' or 'monte_carlo'"

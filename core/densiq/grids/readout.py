@@ -23,7 +23,7 @@ from densiq.formulas.formula import TIME, Formula, names_in, parts, symbol
 from densiq.formulas.opcodes import Operation
 from densiq.grids.axes import Axis, Cells
 from densiq.grids.forward import ForwardGrid
-from densiq.grids.timeline import symbols_at
+from densiq.simulation.structure import symbols_at
 
 _GAUSS = np.array([-0.5, 0.5]) / math.sqrt(3)
 # Cells are cut until there are about this many boxes, by the number of states that the formula reads.

@@ -15,9 +15,9 @@ from densiq.formulas.arrays import evaluate
 from densiq.formulas.formula import Formula, as_formula, exp, log, substitute, symbol
 from densiq.grids.axes import Axis
 from densiq.grids.pilot import Pilot
-from densiq.grids.timeline import symbols_at
 from densiq.models.diffusion import Diffusion
 from densiq.models.ito import ito
+from densiq.simulation.structure import symbols_at
 
 # A shear must leave less than this share of a state's variance, as a correlation of 0.55 does. Empirical.
 _WORTHWHILE = 0.7

@@ -25,12 +25,18 @@ def multiply(bands: Floats, stride: int, values: Floats, result: Floats) -> None
 def factorise(bands: Floats, scale: float, stride: int, factors: Floats) -> None:
     """Fill `factors`, shaped as `bands`, with the LU factors of 1 - scale bands, without pivoting."""
     for node in range(bands.shape[1]):
-        below, pivot = scale * bands[0, node], 1 - scale * bands[1, node]
-        if node >= stride:
-            pivot -= below * factors[2, unsigned(node - stride)]
-        inverse = 1 / pivot
-        factors[0, node], factors[1, node] = below * inverse, inverse
-        factors[2, node] = scale * bands[2, node] * inverse
+        carried = factors[2, unsigned(node - stride)] if node >= stride else 0.0
+        found = _eliminate(bands[0, node], bands[1, node], bands[2, node], scale, carried)
+        factors[0, node], factors[1, node], factors[2, node] = found
+
+
+@compiled
+def _eliminate(
+    below: float, own: float, above: float, scale: float, carried: float
+) -> tuple[float, float, float]:
+    """One node's factors. `carried` is the last factor of the node below."""
+    inverse = 1 / (1 - scale * own - scale * below * carried)
+    return scale * below * inverse, inverse, scale * above * inverse
 
 
 @compiled
@@ -54,12 +60,9 @@ def factorise_rows(bands: Floats, scale: float, length: int, factors: Floats) ->
         for place in range(length):
             for index in range(first + place, stop, length):
                 node = unsigned(index)
-                below, pivot = scale * bands[0, node], 1 - scale * bands[1, node]
-                if place:
-                    pivot -= below * factors[2, unsigned(index - 1)]
-                inverse = 1 / pivot
-                factors[0, node], factors[1, node] = below * inverse, inverse
-                factors[2, node] = scale * bands[2, node] * inverse
+                carried = factors[2, unsigned(index - 1)] if place else 0.0
+                found = _eliminate(bands[0, node], bands[1, node], bands[2, node], scale, carried)
+                factors[0, node], factors[1, node], factors[2, node] = found
 
 
 @compiled

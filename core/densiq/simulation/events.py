@@ -1,91 +1,115 @@
-"""The times that steps must end on, so that none passes over an event in a formula of time.
+"""The times that steps must end on, so that none passes over a quick change in a formula of time.
 
-Each formula of time is traced on a fine mesh. Where it is far from straight between even steps, spans are
-cut at their point farthest from the chord, as in Douglas and Peucker's simplification of a line. A jump
-takes two cuts, and a bump a few dozen.
+Even steps are halved until each formula is nearly straight across them. A scan, which is finest where an
+event could hide, tells how far from straight it is.
 """
 
-import heapq
-from itertools import pairwise
+from collections.abc import Sequence
 
 import numpy as np
 
-from densiq.base.arrays import Floats
+from densiq.base.arrays import Floats, Ints
 from densiq.base.checkpoints import checkpoint
 from densiq.formulas.arrays import evaluate
-from densiq.formulas.formula import EPSILON, TIME, Formula, parts, symbol
+from densiq.formulas.formula import TIME, Formula, as_formula, parts, symbol
 from densiq.models.diffusion import Diffusion
-from densiq.models.piecewise import Piecewise
-from densiq.simulation import structure
+from densiq.simulation.structure import symbols_at
 
-# The mesh sees an event of eight minutes in a year. A large model gets fewer cells, to stay within 64 MB.
-_MOST_CELLS, _MOST_NUMBERS = 2**16, 2**23
-# What is straight over this many even spans is smooth: the usual steps measure its bias themselves.
-_SMOOTH_SPANS = 128
-# A span is straight if the area between it and its chord is below this share of the formula's whole area.
-# Extrapolation from four steps leaves an eighth of that, which is well within the default tolerance.
-_STRAIGHT = 5e-4
-_MOST_SPANS = 256
+_SCAN, _FIRST_STEPS = 1024, 16
+# Distances from the centre of a possible event at which it is looked for, as shares of the expiry.
+_AROUND = 2.0 ** -np.arange(7, 36, 0.5)
+# A step is halved until its length times a coefficient's distance from its chord is this share of the
+# coefficient's integral. Halving the step twice more, as every method does, leaves a 64th of that.
+_STRAIGHT = 1e-3
+# It is also halved while this share of the integral lies off the quartic through its quarters. No method
+# would notice that part, so it must be below every tolerance.
+_HIDDEN = 1e-7
+# The ends lie just inside, so that a piecewise parameter has one value across a step.
+_SHARES = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])
+_TO_QUARTIC = np.linalg.inv(np.vander(_SHARES))
+_MOST_CENTRES, _MOST_HALVINGS, _MOST_TIMES = 256, 30, 4000
+# Coefficients are scanned with all the states at each of these multiples of their starts.
+_PROBES = np.array([[1.0], [0.7], [1.4]])
 
 
 def event_times(diffusion: Diffusion, expiry: float) -> Floats:
-    """Increasing times strictly between today and `expiry`; none if the formulas are smooth in time."""
-    traces = _traces(diffusion, expiry)
-    if not len(traces):
+    """Increasing times strictly between today and `expiry`; none if the formulas change gently."""
+    loadings = (loading for row in diffusion.volatility.values() for loading in row.values())
+    coefficients = [as_formula(each) for each in (*diffusion.drift.values(), *loadings)]
+    nodes = parts(coefficients)
+    if TIME not in nodes:
         return np.empty(0)
-    cells = traces.shape[1] - 1
-    even = range(0, cells + 1, cells // _SMOOTH_SPANS)
-    traces = traces[sum(_gaps(traces, *span).sum(axis=1) for span in pairwise(even)) > _STRAIGHT]
-    if not len(traces):
-        return np.empty(0)
-
-    def ranked(first: int, last: int) -> tuple[float, int, int]:
-        return -float(_gaps(traces, first, last).sum(axis=1).max()), first, last
-
-    spans = [ranked(0, cells)]
-    while -spans[0][0] > _STRAIGHT and len(spans) < _MOST_SPANS:
-        checkpoint()
-        _, first, last = heapq.heappop(spans)
-        cut = first + int(_gaps(traces, first, last).max(axis=0).argmax())
-        heapq.heappush(spans, ranked(first, cut))
-        heapq.heappush(spans, ranked(cut, last))
-    return np.array(sorted(first * expiry / cells for _, first, _ in spans if first))
-
-
-def _gaps(traces: Floats, first: int, last: int) -> Floats:
-    shares = np.linspace(0.0, 1.0, last - first + 1)
-    chords = traces[:, first, None] * (1 - shares) + traces[:, last, None] * shares
-    return np.asarray(np.abs(traces[:, first : last + 1] - chords))
-
-
-def _traces(diffusion: Diffusion, expiry: float) -> Floats:
-    """By formula and point of the mesh, each scaled to an area of 1.
-
-    The formulas are the drifts and variances near the start, and their largest parts that hold no state,
-    which show an event that acts only far from the start.
-    """
-    rows = [structure.coefficients(diffusion, name) for name in diffusion.state]
-    nodes = parts(formula for row in rows for formula in row)
-    timed, moving = {TIME}, set(map(symbol, diffusion.state))
+    timed, random = {TIME}, set(map(symbol, diffusion.state))
     for node in nodes:
-        for kind in (timed, moving):
-            if not kind.isdisjoint(node.operands):
-                kind.add(node)
-    formulas = [row[0] for row in rows if row[0] in timed]
-    formulas += [vol * vol for row in rows for vol in row[1:] if vol in timed]
-    if not formulas:
-        return np.empty((0, 0))
-    inner = (part for node in nodes if node in moving for part in node.operands)
-    formulas += [part for part in inner if part in timed and part not in moving]
+        for group in (timed, random):
+            if not group.isdisjoint(node.operands):
+                group.add(node)
+    # A factor in time alone is watched by itself, since what it multiplies may vanish at the probes.
+    factors = {operand for node in random for operand in node.operands}
+    watched = [node for node in nodes if node in timed and (node in coefficients or node in factors - random)]
+    scan = _scan(diffusion, [node for node in nodes if node in timed], expiry)
+    breaks = diffusion.breaks[diffusion.breaks < expiry]
+    times = np.union1d(np.linspace(0, expiry, _FIRST_STEPS + 1), breaks)
+    values = sampled_in_time(diffusion, watched, scan)
+    found = np.empty(0)
+    for _ in range(_MOST_HALVINGS):
+        checkpoint()
+        bent = _bent_steps(diffusion, watched, times, scan, values)
+        if not len(bent) or len(found) >= _MOST_TIMES:
+            break
+        starts, ends = times[bent], times[bent + 1]
+        found = np.union1d(found, [starts, starts + (ends - starts) / 2, ends])
+        times = np.union1d(times, found)
+    return found[(found > 0) & (found < expiry)]
 
-    formulas = list(dict.fromkeys(formulas))
-    affordable = _MOST_NUMBERS // (len(timed) + 3 * len(formulas))
-    cells = min(max(2 ** (affordable.bit_length() - 1), 2 * _SMOOTH_SPANS), _MOST_CELLS)
-    given: dict[Formula, Floats | float] = {TIME: np.linspace(0.0, expiry, cells + 1), EPSILON: 1.0}
-    given |= {symbol(name): structure.aside(value) for name, value in diffusion.state.items()}
-    for name, value in diffusion.parameters.items():
-        # A parameter's own breaks end steps already.
-        given[symbol(name)] = max(value.values, key=abs) if isinstance(value, Piecewise) else value
-    traces = np.nan_to_num(np.array(evaluate(formulas, given, (cells + 1,))), posinf=0.0, neginf=0.0)
-    areas = np.abs(traces).sum(axis=1)
-    return np.asarray(traces[areas > 0] / areas[areas > 0, None])
+
+def _bent_steps(
+    diffusion: Diffusion, formulas: Sequence[Formula], times: Floats, scan: Floats, values: Floats
+) -> Ints:
+    """Those between `times` in which the formulas, whose `values` on the scan are given, are too curved."""
+    steps, step = np.diff(times), times.searchsorted(scan, side="right") - 1
+    sizes = np.trapezoid(np.abs(values), scan)[:, None] + np.finfo(float).tiny
+    samples = sampled_in_time(diffusion, formulas, (times[:-1] + _SHARES[:, None] * steps).ravel())
+    samples, shares = (
+        samples.reshape(-1, len(_SHARES), len(steps))[:, :, step],
+        (scan - times[step]) / steps[step],
+    )
+    chords = samples[:, 0] + (samples[:, -1] - samples[:, 0]) * shares
+    quartics = (samples * (np.vander(shares, len(_SHARES)) @ _TO_QUARTIC).T).sum(axis=1)
+    curved = np.abs(values - chords) * steps[step] > _STRAIGHT * sizes
+    hidden = np.abs(values - quartics) * np.gradient(scan) > _HIDDEN * sizes
+    return np.unique(step[(curved | hidden).any(axis=0)])
+
+
+def _scan(diffusion: Diffusion, timed: Sequence[Formula], expiry: float) -> Floats:
+    """Even times, and crowds of them where a part of a formula could hide a bump at some time c.
+
+    That is where it changes sign, as t - c does, or turns, as t^2 - 2 c t does.
+    """
+    even = np.linspace(0, expiry, _SCAN + 1)
+    values = sampled_in_time(diffusion, timed, even)
+    before, after = values[:, :-1], values[:, 1:]
+    row, cell = np.nonzero(np.sign(before) * np.sign(after) + (before == 0) * (after < 0) < 0)
+    crossings = even[cell] + expiry / _SCAN * before[row, cell] / (before[row, cell] - after[row, cell])
+    touches = even[1:-1][((values[:, 1:-1] == 0) & (values[:, :-2] != 0)).any(axis=0)]
+    rises = after - before
+    row, cell = np.nonzero(np.sign(rises[:, :-1]) * np.sign(rises[:, 1:]) < 0)
+    vertices = 0.5 + rises[row, cell] / (rises[row, cell] - rises[row, cell + 1])  # of a parabola, in cells
+    turns = even[cell] + expiry / _SCAN * vertices
+    zeros = np.unique(np.concatenate([[0.0], crossings, touches]))
+    centres = np.concatenate([zeros, np.unique(turns)])[:_MOST_CENTRES]
+    crowds = centres[:, None] + expiry * np.concatenate([-_AROUND, _AROUND])
+    scan = np.union1d(even, crowds)
+    return scan[(scan > 0) & (scan < expiry)]
+
+
+def sampled_in_time(diffusion: Diffusion, formulas: Sequence[Formula], times: Floats) -> Floats:
+    """A row for each formula at each probe. What is undefined counts as zero."""
+    given = symbols_at(diffusion, times)
+    given |= {
+        symbol(name): _PROBES * start + (start == 0) * (_PROBES - 1)
+        for name, start in diffusion.state.items()
+    }
+    with np.errstate(all="ignore"):
+        values = np.concatenate(evaluate(formulas, given, (len(_PROBES), len(times))))
+    return np.where(np.isfinite(values), values, 0.0)

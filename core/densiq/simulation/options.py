@@ -34,7 +34,7 @@ _AIM = 0.8
 # Steps times noises, at which the noises of one tile take 64 MB.
 _MOST_NORMALS = 2**18
 _MOST_STRIKES = 10_000
-# BatchPrices carry this share of the largest strike in rounding, which no run can reduce.
+# Prices carry this share of the largest strike in rounding, which no run can reduce.
 _ROUNDING = 1e-14
 # Automatic steps start from these, and double while their bias shows. They are empirical.
 _LEAST_STEPS, _STEPS_PER_YEAR, _MOST_FIRST_STEPS = 16, 4, 64

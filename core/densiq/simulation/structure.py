@@ -40,6 +40,17 @@ class Edge(NamedTuple):
     inward: bool  # its drift is not negative
 
 
+def symbols_at(diffusion: Diffusion, times: Floats) -> dict[Formula, Floats | float]:
+    """The value of every symbol but the states. Those that vary are shaped as `times`."""
+    given: dict[Formula, Floats | float] = {TIME: times, EPSILON: 1.0}
+    for name, value in diffusion.parameters.items():
+        if isinstance(value, Piecewise):
+            given[symbol(name)] = value.values[value.times.searchsorted(times, side="right")]
+        else:
+            given[symbol(name)] = value
+    return given
+
+
 def coefficients(diffusion: Diffusion, name: str) -> list[Formula]:
     """A state's drift, then its volatilities."""
     return [*map(as_formula, (diffusion.drift.get(name, ZERO), *diffusion.volatility.get(name, {}).values()))]
@@ -123,11 +134,6 @@ def has_linear_mean(diffusion: Diffusion, formula: Formula, disturbed: Container
     return True
 
 
-def aside(start: float) -> float:
-    """A value of a state near its start, at which to probe formulas."""
-    return start + _ASIDE * (abs(start) or 1.0)
-
-
 def _is_one(diffusion: Diffusion, exponent: Formula) -> bool:
     value = diffusion.parameters.get(exponent.name)
     return not isinstance(value, Piecewise) and value == 1
@@ -187,7 +193,7 @@ def _zero_of(diffusion: Diffusion, argument: Formula, name: str) -> float:
 
 def _probes(diffusion: Diffusion) -> Floats:
     """Rows of states, parameters, time and epsilon: one near the start for each span between breaks."""
-    states = map(aside, diffusion.state.values())
+    states = (start + _ASIDE * (abs(start) or 1.0) for start in diffusion.state.values())
     times = np.concatenate([[0.0], diffusion.breaks])
     columns = (
         value.values[value.times.searchsorted(times, side="right")] if isinstance(value, Piecewise) else value

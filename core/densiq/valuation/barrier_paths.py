@@ -12,9 +12,14 @@ from densiq.methods import MonteCarlo, tolerance_of
 from densiq.models.named.model import Model
 from densiq.simulation.barriers import BarrierMeans, BarrierPaths
 from densiq.valuation.barrier_products import Barrier
-from densiq.valuation.early_products import allowed_error
-from densiq.valuation.greeks import PATH_STEP, Bumper, Repriced, ValuationGreeks
-from densiq.valuation.result import Valuation, doubts
+from densiq.valuation.greeks import PATH_STEP, Bumper, Repriced
+from densiq.valuation.result import (
+    Accuracy,
+    Valuation,
+    ValuationGreeks,
+    allowed_error,
+    path_dependent_valuation,
+)
 
 _FIRST_PATHS, _LEAST_STEPS, _MOST_STEPS = 2**12, 64, 10_000
 # Paths times steps times states: about three seconds for an automatic run, and a minute for any.
@@ -70,24 +75,15 @@ def value_on_paths(
             # Two steps of the spot must not cross a barrier that is watched today.
             longest_step=room / 2 if product.corridor.watched_today else math.inf,
         ).greeks()
-    errors = (unsigned + np.abs(here.errors[0])).reshape(2, -1).max(axis=0)
-    allowed = allowed_error(strikes, at_the_money, tolerance)
-    call, put = here.prices.reshape(2, -1)
-    return Valuation(
-        strikes=strikes,
-        call=call,
-        put=put,
-        error_estimate=errors,
-        standard_error=noise.reshape(2, -1).max(axis=0),
+    return path_dependent_valuation(
+        strikes,
+        here.prices,
+        unsigned + np.abs(here.errors[0]),
         forward=means.mean,
         method=replace(method, paths=paths, steps=steps),
-        delta=risks.delta,
-        gamma=risks.gamma,
-        vega=risks.vega,
-        density=None,
-        certificate=None,
-        boundary=None,
-        warnings=risks.warnings + doubts(strikes, errors, allowed, tolerance, "ask for more paths"),
+        accuracy=Accuracy(allowed_error(strikes, at_the_money, tolerance), tolerance, "ask for more paths"),
+        greeks=risks,
+        standard_errors=noise,
     )
 
 

@@ -18,7 +18,7 @@ from densiq.rollback.line import NotMonotoneError
 from densiq.valuation.barrier_paths import value_on_paths
 from densiq.valuation.barrier_products import Barrier
 from densiq.valuation.claim import Claim
-from densiq.valuation.result import Sensitivity, Valuation, doubts
+from densiq.valuation.result import Accuracy, Sensitivity, Valuation
 from densiq.valuation.rolled import shock_methods, value_rolled
 
 _METHODS = Menu(
@@ -48,11 +48,11 @@ def value_barrier(
         return _already_hit(european(method, greeks), product, claim.today)
     if not isinstance(method, MonteCarlo) and (shocked or _suits_mesh(model, claim)):
         with suppress(NotMonotoneError):
-            out, allowed = value_rolled(model, product, rate, method, greeks)
+            out, accuracy = value_rolled(model, product, rate, method, greeks)
             share = max(_EUROPEAN_SHARE * tolerance, _TIGHTEST) if knock_in else tolerance
             whole = european(Auto(tolerance=share), greeks and knock_in)
             if knock_in:
-                return _knocked_in(whole, out, allowed, tolerance)
+                return _knocked_in(whole, out, accuracy)
             return replace(out, forward=whole.forward)
     if isinstance(method, FiniteDifferences) or shocked:
         rule = (
@@ -105,7 +105,7 @@ def _already_hit(european: Valuation, product: Barrier, today: float) -> Valuati
     )
 
 
-def _knocked_in(european: Valuation, out: Valuation, allowed: float, tolerance: float) -> Valuation:
+def _knocked_in(european: Valuation, out: Valuation, accuracy: Accuracy) -> Valuation:
     def less(whole: Sensitivity | None, part: Sensitivity | None) -> Sensitivity | None:
         if whole is None or part is None:
             return None
@@ -125,5 +125,5 @@ def _knocked_in(european: Valuation, out: Valuation, allowed: float, tolerance: 
         delta=less(european.delta, out.delta),
         gamma=less(european.gamma, out.gamma),
         vega=less(european.vega, out.vega),
-        warnings=(*notices, *doubts(out.strikes, errors, allowed, tolerance, "send fewer strikes at once")),
+        warnings=(*notices, *accuracy.doubts(out.strikes, errors)),
     )

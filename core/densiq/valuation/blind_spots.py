@@ -18,11 +18,10 @@ from densiq.formulas.formula import Formula, dot, names_in, parts, symbol
 from densiq.formulas.opcodes import Operation
 from densiq.grids.coordinates import Bottom, find_bottoms
 from densiq.grids.pilot import stable_steps
-from densiq.grids.timeline import symbols_at
 from densiq.models.diffusion import Diffusion
 from densiq.models.piecewise import Piecewise
 from densiq.simulation.paths import Simulation
-from densiq.simulation.structure import coefficients, stays_above
+from densiq.simulation.structure import coefficients, stays_above, symbols_at
 from densiq.valuation.claim import Claim
 
 # Many states share out the paths, since each then matters less and their errors average.

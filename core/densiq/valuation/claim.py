@@ -10,9 +10,8 @@ from densiq.base.arrays import Floats
 from densiq.formulas.arrays import evaluate
 from densiq.formulas.formula import TIME, ZERO, Formula, as_formula, parts, symbol
 from densiq.formulas.opcodes import Operation
-from densiq.grids.timeline import symbols_at
 from densiq.models.diffusion import Diffusion
-from densiq.simulation.structure import coefficients
+from densiq.simulation.structure import coefficients, symbols_at
 
 
 class Claim(NamedTuple):

@@ -30,9 +30,17 @@ from densiq.methods import (
 )
 from densiq.models.named.model import Model
 from densiq.valuation.early_premium import obstacle, value_by_premium
-from densiq.valuation.early_products import American, Bermudan, allowed_error
-from densiq.valuation.greeks import GRID_STEP, Bumper, Repriced, ValuationGreeks
-from densiq.valuation.result import UsedMethod, Valuation, doubts
+from densiq.valuation.early_products import American, Bermudan
+from densiq.valuation.greeks import GRID_STEP, Bumper, Repriced, is_exercised
+from densiq.valuation.result import (
+    Accuracy,
+    UsedMethod,
+    Valuation,
+    ValuationGreeks,
+    allowed_error,
+    path_dependent_valuation,
+    worse_side,
+)
 
 # Higher orders of the short step cost more and gain nothing once the mesh is extrapolated.
 _ORDER = 1
@@ -40,8 +48,6 @@ _ORDER = 1
 _UNSEEN = 1e-3
 # A spot is bumped by at most this many of the finest cells, which is one cell of its coarser partner.
 _CELLS = 2
-# A time value below this share of the at-the-money price marks an option as exercised.
-_EXERCISED = 1e-6
 
 _OPTIONS: dict[type[Method], tuple[str, ...]] = {
     Auto: ("tolerance", "seed"),
@@ -91,28 +97,22 @@ def _value_on_mesh(model: Model, product: American, rate: float, method: Method,
     solution = solve(problem, layout, order=_mesh_order(method), allowed=allowed, insist=insist)
     found = _by_method(method, problem, layout, solution, allowed)
     prices = np.maximum(found.prices, np.maximum(problem.intrinsic, solution.prices.european))
-    errors = _worse(found.error)
-    warnings = found.warnings + _lifts(problem.strikes, _worse(prices - found.prices) > _UNSEEN * allowed)
+    lifted = worse_side(prices - found.prices) > _UNSEEN * allowed
     risks = _greeks(model, product, rate, layout, solution) if greeks else ValuationGreeks()
     advice = "try method 'auto'"
     if isinstance(method, Auto | FiniteDifferences):
         advice = "send fewer strikes at once"
-    call, put = prices.reshape(2, -1)
-    return Valuation(
-        strikes=problem.strikes,
-        call=call,
-        put=put,
-        error_estimate=errors,
-        standard_error=None if found.standard_error is None else _worse(found.standard_error),
+    return path_dependent_valuation(
+        problem.strikes,
+        prices,
+        found.error,
         forward=float(solution.prices.forward[0]),
         method=found.method,
-        delta=risks.delta,
-        gamma=risks.gamma,
-        vega=risks.vega,
-        density=None,
-        certificate=None,
+        accuracy=Accuracy(allowed, tolerance, advice),
+        greeks=risks,
+        standard_errors=found.standard_error,
         boundary=solution.boundary,
-        warnings=warnings + risks.warnings + doubts(problem.strikes, errors, allowed, tolerance, advice),
+        warnings=found.warnings + _lifts(problem.strikes, lifted),
     )
 
 
@@ -157,11 +157,6 @@ def _by_method(
     return _MethodPrices(implicit, prices, error)
 
 
-def _worse(values: Floats) -> Floats:
-    """Of each strike's call and put."""
-    return np.asarray(values.reshape(2, -1).max(axis=0))
-
-
 def _lifts(strikes: Floats, lifted: Bools) -> tuple[Notice, ...]:
     if not lifted.any():
         return ()
@@ -180,9 +175,7 @@ def _greeks(
     def on_mesh(bumped: Model) -> Repriced:
         problem = product.problem(bumped, rate)
         prices, *errors = reprice(problem, layout, solution)
-        intrinsic = problem.intrinsic
-        exercised = (intrinsic > 0) & (prices - intrinsic <= _EXERCISED * layout.at_the_money)
-        return Repriced(prices, tuple(errors), exercised)
+        return Repriced(prices, tuple(errors), is_exercised(prices, problem.intrinsic, layout.at_the_money))
 
     return Bumper(
         model=model,

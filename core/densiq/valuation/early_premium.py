@@ -12,10 +12,16 @@ from densiq.models.named.assets import forward_of, lone_spot
 from densiq.models.named.cev import BlackScholes
 from densiq.models.named.model import Model, lone
 from densiq.models.piecewise import Piecewise, value_after
-from densiq.valuation.early_products import American, Bermudan, allowed_error
-from densiq.valuation.greeks import SMOOTH_STEP, Bumper, Derivatives, Repriced, ValuationGreeks, spot_width
+from densiq.valuation.early_products import American, Bermudan
+from densiq.valuation.greeks import SMOOTH_STEP, Bumper, Derivatives, Repriced, spot_width
 from densiq.valuation.products import is_lone_asset
-from densiq.valuation.result import Valuation, doubts
+from densiq.valuation.result import (
+    Accuracy,
+    Valuation,
+    ValuationGreeks,
+    allowed_error,
+    path_dependent_valuation,
+)
 
 # Of an exponent over the whole expiry. The sums overflow not far past it.
 _LARGEST = 100.0
@@ -75,23 +81,15 @@ def value_by_premium(
         )
         width = spot_width(stock.spot, stock.vol * math.sqrt(expiry))
         found = bumper.greeks(Derivatives(solution.values[1:], solution.errors[1:], width))
-    (call, put), errors = solution.values[0].reshape(2, -1), solution.errors[0].reshape(2, -1).max(axis=0)
-    advice = "try method 'finite_differences'"
-    return Valuation(
-        strikes=strikes,
-        call=call,
-        put=put,
-        error_estimate=errors,
-        standard_error=None,
+    return path_dependent_valuation(
+        strikes,
+        solution.values[0],
+        solution.errors[0],
         forward=forward,
         method=method,
-        delta=found.delta,
-        gamma=found.gamma,
-        vega=found.vega,
-        density=None,
-        certificate=None,
+        accuracy=Accuracy(allowed, method.tolerance, "try method 'finite_differences'"),
+        greeks=found,
         boundary=solution.boundary,
-        warnings=found.warnings + doubts(strikes, errors, allowed, method.tolerance, advice),
     )
 
 

@@ -15,12 +15,6 @@ from densiq.valuation.claim import Claim
 from densiq.valuation.products import Product, read
 
 MAX_EXERCISE_TIMES = 2000
-# Of the smallest strike: the error allowed when there is no time value to measure it by.
-_LEAST_ALLOWED = 1e-8
-
-
-def allowed_error(strikes: Floats, at_the_money: float, tolerance: float) -> float:
-    return max(tolerance * at_the_money, _LEAST_ALLOWED * float(np.abs(strikes).min()))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)

@@ -12,7 +12,7 @@ from densiq.base.arrays import Floats
 from densiq.base.errors import InputError, Notice
 from densiq.expansion import Series, expand, many_states
 from densiq.expansion.entry import estimated_seconds
-from densiq.formulas.formula import is_smooth, symbol
+from densiq.formulas.formula import is_smooth, parts, symbol
 from densiq.formulas.parser import parse
 from densiq.grids.plan import MOST_FACTORS
 from densiq.grids.timeline import with_events
@@ -29,6 +29,7 @@ from densiq.methods import (
     tolerance_of,
 )
 from densiq.simulation.options import simulate_options
+from densiq.simulation.structure import coefficients
 from densiq.valuation.blind_spots import unseen_error
 from densiq.valuation.claim import Claim
 from densiq.valuation.gridded import GriddedLaw, solve_forward
@@ -57,6 +58,9 @@ _SERIES_HANDICAP = 2
 # leave room for that.
 _SERIES_AIM = 0.5
 _FEWEST_PATHS = 1024
+# Deriving a series takes longer than a grid's whole solution once the coefficients have about this many
+# parts, as a table of local vols has. It is empirical.
+_MOST_PARTS = 100
 
 
 class Estimate(NamedTuple):
@@ -229,7 +233,11 @@ def _cheapest(given: Claim, strikes: Floats, method: Auto) -> Estimate:
 
 
 def _expansions(claim: Claim, strikes: Floats, tolerance: float) -> Iterator[Estimate]:
-    orders = (5, 7) if len(claim.diffusion.state) <= MOST_STATES else (many_states.MAX_ORDER,)
+    states = claim.diffusion.state
+    formulas = (formula for name in states for formula in coefficients(claim.diffusion, name))
+    if len(states) <= MOST_FACTORS and len(parts(formulas)) > _MOST_PARTS:
+        return
+    orders = (5, 7) if len(states) <= MOST_STATES else (many_states.MAX_ORDER,)
     bases: list[Literal["normal", "lognormal"]] = ["lognormal", "normal"]
     if not is_smooth(claim.underlying):
         bases.remove("lognormal")

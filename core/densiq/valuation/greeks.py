@@ -17,7 +17,7 @@ from densiq.base.errors import InputError, Notice
 from densiq.base.gaussian import ROOT_TWO_PI
 from densiq.base.notices import listing
 from densiq.models.named.model import Model
-from densiq.valuation.result import Sensitivity
+from densiq.valuation.result import Sensitivity, ValuationGreeks, worse_side
 
 # Bumps in widths. They must reach across enough of a grid's cells, or of a simulation's paths. Empirical.
 # A positive asset's width is below 2.5 spots, so two steps never change its sign.
@@ -31,6 +31,8 @@ _WAVES = 4.0
 _POOR = {"delta": 0.01, "gamma": 0.05, "vega": 0.01}
 # How often, and by how much, a bump shrinks when the prices bend within it.
 _RETRIES, _SHRINK = 2, 4.0
+# A time value below this share of the at-the-money price marks an option as exercised.
+_EXERCISED = 1e-6
 _ROUNDING = 4e-16
 
 _NO_VEGA = Notice("vega_undefined", "Name what vega should move in model.vols.")
@@ -69,11 +71,8 @@ class Repriced(NamedTuple):
     exercised: Bools | None = None
 
 
-class ValuationGreeks(NamedTuple):
-    delta: Sensitivity | None = None
-    gamma: Sensitivity | None = None
-    vega: Sensitivity | None = None
-    warnings: tuple[Notice, ...] = ()
+def is_exercised(prices: Floats, intrinsic: Floats, at_the_money: float) -> Bools:
+    return (intrinsic > 0) & (prices - intrinsic <= _EXERCISED * at_the_money)
 
 
 class Derivatives(NamedTuple):
@@ -117,7 +116,7 @@ class Bumper:
         found = {}
         for greek, derivatives, row in wanted:
             call, put = derivatives.values[row].reshape(2, -1)
-            found[greek] = Sensitivity(call, put, derivatives.errors[row].reshape(2, -1).max(axis=0))
+            found[greek] = Sensitivity(call, put, worse_side(derivatives.errors[row]))
             poor = self._poor(greek, derivatives, row).reshape(2, -1).any(axis=0)
             if poor.any():
                 detail = (
@@ -196,9 +195,8 @@ class Bumper:
         prices, powers = np.array([each.prices for each in samples]), np.array([[step], [step * step]])
         # Less today's, so that a price which does not move has no derivative, not even by rounding.
         moves = prices - self.here.prices
-        errors = np.abs((stencil.best - stencil.rough) @ moves) + _ROUNDING * np.abs(stencil.best) @ np.abs(
-            prices
-        )
+        errors = np.abs((stencil.best - stencil.rough) @ moves)
+        errors += _ROUNDING * np.abs(stencil.best) @ np.abs(prices)
         for part in zip(*(each.errors for each in samples), strict=True):
             errors += np.abs(stencil.best @ np.array(part))
         if self.here.exercised is not None:

@@ -29,6 +29,9 @@ _IRREGULAR = 0.5
 _AIM, _CHEAP_AIM, _CHEAP_WORK = 0.8, 0.1, 1.5e6
 # Masses sum to one within this, so a price errs by as much of its strike on any grid.
 _ROUNDING = 1e-10
+# Far out a coefficient can be so large that steps are unstable. The masses' sizes then no longer sum to
+# about one, and a range is dropped if they sum to this many times those of the first.
+_UNSTABLE = 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,6 +81,8 @@ class _Range(NamedTuple):
     truncation: float
 
 
+# Overflow shows as masses that are not finite, which are refused by name.
+@np.errstate(all="ignore")
 def solve_forward(claim: Claim, strikes: Floats, tolerance: float) -> GriddedLaw:
     """`tolerance` is a share of the at-the-money price. The errors say whether it was met."""
     if (factors := len(claim.diffusion.state)) > MOST_FACTORS:
@@ -102,6 +107,8 @@ def solve_forward(claim: Claim, strikes: Floats, tolerance: float) -> GriddedLaw
         aim = _CHEAP_AIM if work < _CHEAP_WORK else _AIM
         # Once the range's error leads, finer grids are no help.
         allowed = max(aim * tolerance * at_the_money - law.truncation, law.truncation / 2)
+        if not np.isfinite(error):
+            raise InputError("method.type", "cannot be 'finite_differences' here, since its steps overflow")
         if not error > allowed or work > _MOST_WORK:
             return law
 
@@ -118,10 +125,12 @@ def _wide_enough(
     if not np.ptp(law.centres):
         raise InputError("underlying", NOT_RANDOM)
     points = np.concatenate([strikes, law.mean + at_the_money * _LANDMARKS])
-    tried = []
+    tried, most_mass = list[_Range](), _UNSTABLE * np.abs(law.weights).sum()
     for _ in range(_MOST_WIDENINGS):
         before, plan = law.prices(points), plan.widened()
         law = _solved(claim, equation, plan, _TRIAL)
+        if tried and not np.abs(law.weights).sum() < most_mass:
+            break
         tried.append(_Range(plan, law, float(np.abs(law.prices(points) - before).max())))
         if tried[-1].truncation + law.outside <= _RANGE_SHARE * tolerance * at_the_money:
             break

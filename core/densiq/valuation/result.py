@@ -1,6 +1,9 @@
 """What a valuation returns."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from densiq.base.arrays import Floats
 from densiq.base.errors import Notice
@@ -11,6 +14,8 @@ from densiq.laws.certificate import Certificate
 from densiq.methods import Expansion, FiniteDifferences, Fourier, IntegralEquation, MonteCarlo, Perturbation
 
 UsedMethod = Expansion | MonteCarlo | FiniteDifferences | Perturbation | Fourier | IntegralEquation
+# Of the smallest strike: the error allowed when there is no time value to measure it by.
+_LEAST_ALLOWED = 1e-8
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -20,6 +25,13 @@ class Sensitivity:
     call: Floats
     put: Floats
     error_estimate: Floats
+
+
+class ValuationGreeks(NamedTuple):
+    delta: Sensitivity | None = None
+    gamma: Sensitivity | None = None
+    vega: Sensitivity | None = None
+    warnings: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -64,13 +76,60 @@ class Valuation(Presentable):
         return Chart(self._table(), "strikes", ("call", "put"))
 
 
-def doubts(
-    strikes: Floats, errors: Floats, allowed: float, tolerance: float, advice: str
-) -> tuple[Notice, ...]:
-    if not len(doubtful := strikes[~(errors <= allowed)]):
-        return ()
-    detail = (
-        f"The estimated error exceeds {tolerance:g} of the at-the-money price {listing(doubtful)}. "
-        f"Read error_estimate, or {advice}."
+class Accuracy(NamedTuple):
+    """The error that is `allowed` in price units, the `tolerance` behind it, and what to try on a miss."""
+
+    allowed: float
+    tolerance: float
+    advice: str
+
+    def doubts(self, strikes: Floats, errors: Floats) -> tuple[Notice, ...]:
+        if not len(doubtful := strikes[~(errors <= self.allowed)]):
+            return ()
+        detail = (
+            f"The estimated error exceeds {self.tolerance:g} of the at-the-money price {listing(doubtful)}. "
+            f"Read error_estimate, or {self.advice}."
+        )
+        return (Notice("tolerance_exceeded", detail),)
+
+
+def allowed_error(strikes: Floats, at_the_money: float, tolerance: float) -> float:
+    return max(tolerance * at_the_money, _LEAST_ALLOWED * float(np.abs(strikes).min()))
+
+
+def worse_side(values: Floats) -> Floats:
+    """For each strike, from the calls' and then the puts'."""
+    return np.asarray(values.reshape(2, -1).max(axis=0))
+
+
+def path_dependent_valuation(
+    strikes: Floats,
+    prices: Floats,
+    errors: Floats,
+    *,
+    forward: float,
+    method: UsedMethod,
+    accuracy: Accuracy,
+    greeks: ValuationGreeks,
+    standard_errors: Floats | None = None,
+    boundary: Boundary | None = None,
+    warnings: tuple[Notice, ...] = (),
+) -> Valuation:
+    """For prices that come from no one law, and so have no density. Arrays hold calls and then puts."""
+    (call, put), errors = prices.reshape(2, -1), worse_side(errors)
+    return Valuation(
+        strikes=strikes,
+        call=call,
+        put=put,
+        error_estimate=errors,
+        standard_error=None if standard_errors is None else worse_side(standard_errors),
+        forward=forward,
+        method=method,
+        delta=greeks.delta,
+        gamma=greeks.gamma,
+        vega=greeks.vega,
+        density=None,
+        certificate=None,
+        boundary=boundary,
+        warnings=warnings + greeks.warnings + accuracy.doubts(strikes, errors),
     )
-    return (Notice("tolerance_exceeded", detail),)

@@ -16,16 +16,20 @@ from densiq.rollback.line import fit_layout
 from densiq.rollback.solving import Extrapolation, read, read_nearby, refine
 from densiq.simulation.structure import quotients
 from densiq.valuation.barrier_products import Barrier
-from densiq.valuation.early_products import American, allowed_error
-from densiq.valuation.greeks import GRID_STEP, Bumper, Repriced, ValuationGreeks
+from densiq.valuation.early_products import American
+from densiq.valuation.greeks import GRID_STEP, Bumper, Repriced, is_exercised
 from densiq.valuation.products import European, is_lone_asset
-from densiq.valuation.result import Valuation, doubts
+from densiq.valuation.result import (
+    Accuracy,
+    Valuation,
+    ValuationGreeks,
+    allowed_error,
+    path_dependent_valuation,
+)
 
 # The share of the tolerance to aim at, since the at-the-money price is only a pilot's, and a knock-in adds
 # the European option's error.
 _AIM = 0.6
-# A time value below this share of the at-the-money price marks an option as exercised.
-_EXERCISED = 1e-6
 _OPTIONS: dict[type[Method], tuple[str, ...]] = {
     Auto: ("tolerance", "seed"),
     FiniteDifferences: ("tolerance",),
@@ -75,11 +79,12 @@ def contract_of(model: Model, product: Rollable, rate: float) -> Contract:
 @np.errstate(all="ignore")
 def value_rolled(
     model: Model, product: Rollable, rate: float, method: Method, greeks: bool
-) -> tuple[Valuation, float]:
-    """The valuation, and the error that it was allowed. With a barrier, its `forward` means nothing."""
+) -> tuple[Valuation, Accuracy]:
+    """The valuation, and what it was held to. With a barrier, its `forward` means nothing."""
     contract, tolerance = contract_of(model, product, rate), tolerance_of(method)
     layout, strikes = fit_layout(contract), contract.problem.strikes
     allowed = allowed_error(strikes, layout.at_the_money, tolerance)
+    accuracy = Accuracy(allowed, tolerance, "send fewer strikes at once")
     levels, boundary = refine(contract, layout, _AIM * allowed)
     found, options = read(levels, contract), 2 * len(strikes)
 
@@ -89,7 +94,7 @@ def value_rolled(
         exercised = None
         if terms.early:
             prices = np.maximum(prices, intrinsic)
-            exercised = (intrinsic > 0) & (prices - intrinsic <= _EXERCISED * layout.at_the_money)
+            exercised = is_exercised(prices, intrinsic, layout.at_the_money)
         return Repriced(prices, tuple(part[:options] for part in rolled.parts), exercised)
 
     def reprice(bumped: Model) -> Repriced:
@@ -109,24 +114,16 @@ def value_rolled(
             # Past a barrier, values are those of the polynomial inside, which holds for about a cell.
             longest_step=float(np.interp(contract.problem.start[0], nodes[:-1], np.diff(nodes))) / 2,
         ).greeks()
-    call, put = np.maximum(here.prices, 0.0).reshape(2, -1)
-    errors = found.error[:options].reshape(2, -1).max(axis=0)
     european_call, european_put = found.prices[-options:].reshape(2, -1)
     forwards = strikes + math.exp(rate * product.expiry) * (european_call - european_put)
-    valuation = Valuation(
-        strikes=strikes,
-        call=call,
-        put=put,
-        error_estimate=errors,
-        standard_error=None,
+    valuation = path_dependent_valuation(
+        strikes,
+        np.maximum(here.prices, 0.0),
+        found.error[:options],
         forward=float(forwards[np.abs(strikes).argmin()]),
         method=FiniteDifferences(tolerance=tolerance),
-        delta=risks.delta,
-        gamma=risks.gamma,
-        vega=risks.vega,
-        density=None,
-        certificate=None,
+        accuracy=accuracy,
+        greeks=risks,
         boundary=boundary,
-        warnings=risks.warnings + doubts(strikes, errors, allowed, tolerance, "send fewer strikes at once"),
     )
-    return valuation, allowed
+    return valuation, accuracy

@@ -29,10 +29,10 @@ from densiq.valuation.early import value_early
 from densiq.valuation.early_products import American
 from densiq.valuation.estimates import Estimate
 from densiq.valuation.fields import as_requested
-from densiq.valuation.greeks import GRID_STEP, PATH_STEP, SMOOTH_STEP, Bumper, Repriced, ValuationGreeks
+from densiq.valuation.greeks import GRID_STEP, PATH_STEP, SMOOTH_STEP, Bumper, Repriced
 from densiq.valuation.joining import joined_estimate
 from densiq.valuation.products import European, FxOption, Product, is_lone_asset
-from densiq.valuation.result import DensityTable, Valuation, doubts
+from densiq.valuation.result import Accuracy, DensityTable, Valuation, ValuationGreeks
 from densiq.valuation.rolled import Rollable, shock_methods, value_rolled
 
 # Exact prices deserve a finer law than a series does. A spline's error goes as the step to the fourth. The
@@ -66,7 +66,7 @@ def value(
     """Price a product's calls and puts. `rate` discounts, and is the carry of the named asset models.
 
     `improve` projects the result onto the arbitrage-free laws. Left out, it is on unless `Expansion` is
-    named. ValuationGreeks are those of the method's own prices, before any projection.
+    named. Greeks are those of the method's own prices, before any projection.
     """
     check_model(model)
     check_improve(improve)
@@ -119,7 +119,7 @@ def value(
         density=served,
         certificate=None if law is None else certify(law.x, law.ordinates, law.forward),
         boundary=None,
-        warnings=warnings + risks.warnings + doubts(strikes, errors, allowed, tolerance, _ADVICE),
+        warnings=warnings + risks.warnings + Accuracy(allowed, tolerance, _ADVICE).doubts(strikes, errors),
     )
 
 
