@@ -17,6 +17,7 @@ from densiq.valuation import (
     CashDividends,
     Cev,
     European,
+    Floor,
     Heston,
     Jumps,
     Sde,
@@ -325,3 +326,58 @@ def past_fixings(random):
     return Known(
         Cev(spot=SPOT, vol=vol, beta=0), product, 0.0, calls[2], np.array([calls, calls - mean + strikes])
     )
+
+
+@family
+def averages_with_shocks(random):
+    """Two fixings, under jumps or dividends or both. A dividend falls on each, and comes first."""
+    model, rate, expiry = stock(random, between(random, 0.1, 3))
+    early, kind = expiry * random.uniform(0.1, 0.9), random.integers(3)
+    first, last = between(random, 0.2, 20), random.choice([0, between(random, 0.2, 10)])
+    jumps = None if kind == 0 else some_jumps(random)
+    if kind == 1:
+        first = last = 0
+    model = replace(
+        model, jumps=jumps, cash_dividends=CashDividends(times=[early, expiry], amounts=[first, last])
+    )
+    carry, vol, late = rate - model.dividend, model.vol, expiry - early
+    logs, weights = panels([-12, 10], vol * math.sqrt(min(early, late)) / 2)
+    weights *= sum(
+        chance * stats.norm.pdf(logs, mean + (carry - vol**2 / 2) * early, math.sqrt(vol**2 * early + added))
+        for chance, mean, added in by_count(jumps, early)
+    )
+    fixed, weights = np.maximum(SPOT * np.exp(logs) - first, 1e-12)[weights > 1e-15], weights[weights > 1e-15]
+
+    def call(strikes):
+        needed = 2 * strikes[:, None] - fixed
+        calls = sum(
+            chance
+            * black(
+                fixed * math.exp(carry * late + mean + added / 2),
+                np.maximum(needed, 1e-12) + last,
+                math.sqrt(vol**2 * late + added),
+            )[0]
+            for chance, mean, added in by_count(jumps, late)
+        )
+        return (calls - np.minimum(needed, 0)) @ weights / 2
+
+    mean = call(np.zeros(1))
+    strikes = mean * np.exp(SCORES * vol * math.sqrt(early))
+    prices = math.exp(-rate * expiry) * np.array([call(strikes), call(strikes) - mean + strikes])
+    product = Average(expiry=expiry, strikes=strikes, fixings=[early, expiry])
+    return Known(model, product, rate, prices[0, 2], prices)
+
+
+@family
+def fixings_onto_a_floor(random):
+    """Two fixings of a Brownian motion that is absorbed at zero, by its images."""
+    start, early = between(random, 0.3, 2.5), random.uniform(0.1, 0.9)
+    x, weights = panels([0, start + 9], 0.01)
+    weights *= stats.norm.pdf(x, start, math.sqrt(early)) - stats.norm.pdf(x, -start, math.sqrt(early))
+    strikes = start * np.exp(SCORES / (1 + start))
+    needed, deviation = 2 * strikes[:, None] - x, math.sqrt(1 - early)
+    free, mirrored = (bachelier(sign * x, np.maximum(needed, 0), deviation) for sign in (1, -1))
+    calls = (free - mirrored - np.minimum(needed, 0)) @ weights / 2
+    model = Sde(state={"X": start}, diffusion={"X": {"W": 1}}, floors={"X": Floor(absorbing=True)})
+    product = Average(expiry=1, strikes=strikes, fixings=[early, 1])
+    return Known(model, product, 0.0, calls[2], np.array([calls, calls - start + strikes]))

@@ -9,6 +9,7 @@ from densiq.formulas.formula import as_formula
 from densiq.models.diffusion import Diffusion
 from densiq.models.piecewise import Piecewise
 from densiq.simulation.events import event_times, sampled_in_time
+from densiq.simulation.structure import unused_symbol
 
 # Dates that differ by this share of the last differ by rounding.
 _SAME_DATE = 1e-12
@@ -22,11 +23,10 @@ def with_events(diffusion: Diffusion, expiry: float) -> Diffusion:
     times = event_times(diffusion, expiry)
     if not len(times):
         return diffusion
-    name = "events"
-    while name in diffusion.state or name in diffusion.parameters:
-        name += "_"
     marker = Piecewise(times=times, values=np.arange(len(times) + 1.0))
-    return replace(diffusion, parameters={**diffusion.parameters, name: marker})
+    return replace(
+        diffusion, parameters={**diffusion.parameters, unused_symbol("events", diffusion).name: marker}
+    )
 
 
 @dataclass(frozen=True, slots=True)

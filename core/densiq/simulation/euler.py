@@ -12,11 +12,23 @@ import numpy as np
 
 from densiq.base.arrays import Floats, Ints
 from densiq.formulas import lanes, tape
-from densiq.formulas.formula import EPSILON, ONE, TIME, ZERO, Formula, as_formula, dot, exp, symbol
+from densiq.formulas.formula import (
+    EPSILON,
+    ONE,
+    TIME,
+    ZERO,
+    Formula,
+    as_formula,
+    dot,
+    exp,
+    substitute,
+    symbol,
+)
 from densiq.models.diffusion import Diffusion
 from densiq.models.piecewise import Piecewise
 from densiq.simulation import hedges, structure
 from densiq.simulation.stepping import StepTape
+from densiq.simulation.strokes import NO_STROKES, Strokes, jump_increments, log_jump
 
 # The noises' variance over a step is the step itself, except where a run scales the noises down.
 _STEP, _NOISE_VARIANCE = symbol("time step"), symbol("noise variance")
@@ -31,6 +43,7 @@ class Scheme(NamedTuple):
     observe: StepTape
     pieces: list[Piecewise]
     disturbed: frozenset[str]
+    strokes: Strokes
 
     def clock(self, times: Floats, noise: float = 1.0) -> Floats:
         """What the tape reads in each step between `times`, where the noises are scaled by `noise`."""
@@ -52,7 +65,9 @@ class _AtFloor(NamedTuple):
     variance: Formula
 
 
-def euler_scheme(diffusion: Diffusion, observed: Sequence[Formula], *, hedged: bool = False) -> Scheme:
+def euler_scheme(
+    diffusion: Diffusion, observed: Sequence[Formula], *, hedged: bool = False, strokes: Strokes = NO_STROKES
+) -> Scheme:
     """If `hedged`, the gains from hedging the first formula follow the states, and their terms the clock."""
     floors = {
         name: floor
@@ -66,6 +81,10 @@ def euler_scheme(diffusion: Diffusion, observed: Sequence[Formula], *, hedged: b
     matched: list[_AtFloor] = []
     bridged: list[_AtFloor] = []
     for index, name in enumerate(diffusion.state):
+        if jumps := strokes.jumps.get(name):
+            ends.append(symbol(name) * exp(log_jump(name) - jumps.compensator * _NOISE_VARIANCE))
+            shocks[name] = ends[-1] - symbol(name)
+            continue
         rows = {noise: noises[noise] for noise in diffusion.volatility.get(name, {})}
         drift, *loadings = structure.coefficients(diffusion, name)
         rate, *ratios = structure.quotients(diffusion, name)
@@ -94,15 +113,20 @@ def euler_scheme(diffusion: Diffusion, observed: Sequence[Formula], *, hedged: b
     if hedged:
         ends += hedges.next_gains(observed[0], shocks)
         levels = np.append(levels, np.full(len(hedges.GAINS), -np.inf))
+    if struck := {symbol(name): each for name, each in {**strokes.resets, **strokes.recalled}.items()}:
+        ends = [substitute(end, struck) for end in ends]
+        for rules in (matched, bridged):
+            rules[:] = [_AtFloor(state, *(substitute(each, struck) for each in own)) for state, *own in rules]
     names = list(diffusion.state)
     kept = {names[rule.state] for rule in matched if edges[names[rule.state]].inward}
     # A state that stops where its drift vanishes anyway keeps the mean that it would have had.
     kept |= {names[rule.state] for rule in bridged if edges[names[rule.state]].still}
     return Scheme(
-        step=_record(diffusion, ends, levels, matched=matched, bridged=bridged),
-        observe=_record(diffusion, observed, levels, matched=[], bridged=[]),
+        step=_record(diffusion, ends, levels, strokes, matched=matched, bridged=bridged),
+        observe=_record(diffusion, observed, levels, strokes, matched=[], bridged=[]),
         pieces=[value for value in diffusion.parameters.values() if isinstance(value, Piecewise)],
         disturbed=frozenset(floors.keys() - kept),
+        strokes=strokes,
     )
 
 
@@ -134,6 +158,7 @@ def _record(
     diffusion: Diffusion,
     formulas: Sequence[Formula],
     floors: Floats,
+    strokes: Strokes,
     *,
     matched: list[_AtFloor],
     bridged: list[_AtFloor],
@@ -148,6 +173,7 @@ def _record(
         states += hedges.GAINS
         clock += hedges.TERMS
     varying = [*states, *map(_increment, diffusion.noises)]
+    varying += (increment for name in strokes.jumps for increment in jump_increments(name))
     recorder = tape.Recorder([*varying, *clock, *fixed])
 
     def rows(rules: list[_AtFloor]) -> Ints:

@@ -22,6 +22,7 @@ from densiq.simulation.sobol import BITS, sobol_points
 _MOST_LEADING = 128
 # More noises than this are taken by principal components, of which the first few matter most.
 _FEW_NOISES = 8
+_NONE = np.empty(0)
 _MASK = 2**BITS - 1
 # The normal quantile over 2 u - 1 is smooth in sqrt(-log(4 u (1 - u))). These cells give it to 1e-7.
 _CELLS_PER_UNIT, _REACH = 1024, 5
@@ -40,16 +41,19 @@ class Noise:
     """Increments between `times`, indexed by tile, step, noise and pair.
 
     The stream does not depend on how many tiles are drawn at a time. With `sobol` off it is all random.
+    `spare` holds the importance of each further normal that the caller wants beside the increments.
     """
 
-    def __init__(self, correlation: Floats, times: Floats, *, seed: int, sobol: bool) -> None:
+    def __init__(
+        self, correlation: Floats, times: Floats, *, seed: int, sobol: bool, spare: Floats = _NONE
+    ) -> None:
         self._mixing, weights = _factors(correlation)
         self._links, self._weights = _bridge(times)
         self._shape = (len(times) - 1, len(weights), PAIRS)
         spans = times[self._links[:, 2]] - times[self._links[:, 0]]
         spans[0] *= 2
         # Rounded, so that equal spans keep their order when the expiry moves.
-        importance = np.outer(np.round(spans / spans[0], 9), weights).ravel()
+        importance = np.append(np.outer(np.round(spans / spans[0], 9), weights), spare)
         self._order = np.argsort(-importance, kind="stable")
         self.leading = min(len(self._order), _MOST_LEADING) if sobol else 0
         self._generator = np.random.Generator(np.random.SFC64(seed))
@@ -62,7 +66,7 @@ class Noise:
         normals = np.zeros((1, len(self._order), PAIRS))
         chosen = self._order[first : min(first + PAIRS, self.leading)]
         normals[0, chosen, np.arange(len(chosen))] = 1.0
-        return self._increments(normals)
+        return self._split(normals)[0]
 
     def aim(self, direction: Floats) -> None:
         """Reflect the leading normals, so that the first Sobol coordinate runs along a unit vector."""
@@ -72,15 +76,20 @@ class Noise:
         self._mirror = mirror / math.sqrt(mirror[0])
 
     def draw(self, tiles: int) -> tuple[Floats, Floats]:
-        """The increments, and the standard normal along the aim by tile and pair."""
+        """The increments, and normals by tile, kind and pair: the one along the aim, and then the spare."""
         points = sobol_points(self._drawn, tiles, self.leading)
         self._drawn += tiles
         normals, aimed = _normals(self._generator, points, self._keys, self._mirror, self._order)
-        return self._increments(normals), aimed
+        increments, spare = self._split(normals)
+        return increments, np.hstack([aimed[:, None], spare])
 
-    def _increments(self, normals: Floats) -> Floats:
-        increments = _cross(normals.reshape(len(normals), *self._shape), self._links, self._weights)
-        return increments if self._mixing is None else self._mixing @ increments
+    def _split(self, normals: Floats) -> tuple[Floats, Floats]:
+        """Into the increments and the spare normals."""
+        own, spare = np.split(normals, [self._shape[0] * self._shape[1]], axis=1)
+        increments = _cross(
+            np.ascontiguousarray(own).reshape(len(own), *self._shape), self._links, self._weights
+        )
+        return increments if self._mixing is None else self._mixing @ increments, spare
 
 
 def _factors(correlation: Floats) -> tuple[Floats | None, Floats]:

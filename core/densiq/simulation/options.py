@@ -15,11 +15,12 @@ from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
 from densiq.formulas.formula import Formula, as_formula
-from densiq.formulas.lanes import LANES
+from densiq.formulas.lanes import LANES, PAIRS
 from densiq.models.diffusion import Diffusion
 from densiq.simulation import euler, structure
 from densiq.simulation.batches import Batches, BatchPrices
 from densiq.simulation.events import event_times
+from densiq.simulation.strokes import NO_STROKES, Strokes
 from densiq.simulation.terminal import FIRST_TILES, DivergedError, Run, path_cost, time_grid
 
 # Estimated nanoseconds: what an automatic run may spend, and the most that a caller may ask for.
@@ -46,6 +47,8 @@ _BIAS_SHARE = 0.25
 _MOST_RETRIES = 4
 # Fewer tiles than this give a scatter too rough to stop on.
 _PILOT_TILES = 128
+# Four for each batch.
+_LEAST_JUMPS = 128
 # With 32 batches, this many standard errors cover 98 prices in 100 (Student's t, 31 degrees of freedom).
 _STANDARD_ERRORS = 2.5
 # The bias left is a third of the drift between extrapolations if it is of second order, and all of it if
@@ -141,6 +144,7 @@ def simulate_options(
     seed: int = 0,
     tolerance: float = 1e-3,
     control: bool = True,
+    strokes: Strokes = NO_STROKES,
 ) -> SimulatedOptions:
     """Options on `underlying` at `expiry`.
 
@@ -154,21 +158,21 @@ def simulate_options(
     _check(expiry, strikes, paths, steps, seed, tolerance)
     diffusion.check_formula("underlying", underlying)
     formula = as_formula(underlying)
-    scheme = euler.euler_scheme(diffusion, [formula], hedged=control)
-    linear = structure.has_linear_mean(diffusion, formula, scheme.disturbed)
+    scheme = euler.euler_scheme(diffusion, [formula], hedged=control, strokes=strokes)
+    linear = structure.has_linear_mean(diffusion, formula, scheme.disturbed, strokes)
     begin = partial(Run, diffusion, scheme, strikes=strikes, seed=int(seed), control=control, linear=linear)
 
     events = event_times(diffusion, expiry)
     times = time_grid(diffusion, expiry, int(steps or _first_steps(diffusion, scheme, expiry)), events)
     if paths is None:
-        least, most = FIRST_TILES, methods.MOST_PATHS // LANES
+        least, most = _least_tiles(diffusion, scheme, times), methods.MOST_PATHS // LANES
     else:
         least = most = max(math.ceil(paths / LANES), FIRST_TILES)
-    _check_work(diffusion, scheme, least * LANES, len(times) - 1)
+    _check_work(diffusion, scheme, least * LANES, len(times) - 1, expiry)
     most_steps = min(methods.MOST_STEPS, _MOST_NORMALS // max(len(diffusion.correlation_matrix), 1))
     left, retries = _BUDGET, 0
     while True:
-        tile_cost = LANES * path_cost(diffusion, scheme, len(times) - 1)
+        tile_cost = LANES * path_cost(diffusion, scheme, len(times) - 1, expiry)
         affordable = min(max(int(left / tile_cost), least), most)
         refinable = steps is None and 2 * len(times) <= most_steps
         try:
@@ -189,9 +193,17 @@ def simulate_options(
         times = time_grid(diffusion, expiry, 2 * (len(times) - 1), events)
 
 
+def _least_tiles(diffusion: Diffusion, scheme: euler.Scheme, times: Floats) -> int:
+    """Enough to meet the rarest jumps, since batches that meet none show no scatter from them."""
+    expiry, intensities = float(times[-1]), [jumps.intensity for jumps in scheme.strokes.jumps.values()]
+    wanted = _LEAST_JUMPS / (PAIRS * expiry * min(intensities, default=math.inf))
+    affordable = _FAIR_TRY / (LANES * path_cost(diffusion, scheme, len(times) - 1, expiry))
+    return max(int(min(wanted, affordable)), FIRST_TILES)
+
+
 def _first_steps(diffusion: Diffusion, scheme: euler.Scheme, expiry: float) -> int:
     least = _LEAST_STEPS
-    if path_cost(diffusion, scheme, least) < _CHEAP_PATH:
+    if path_cost(diffusion, scheme, least, expiry) < _CHEAP_PATH:
         least *= 2
     return math.ceil(min(max(least, _STEPS_PER_YEAR * expiry), _MOST_FIRST_STEPS))
 
@@ -262,8 +274,8 @@ def _check(
         checks.whole("steps", steps, 1, methods.MOST_STEPS)
 
 
-def _check_work(diffusion: Diffusion, scheme: euler.Scheme, paths: int, steps: int) -> None:
-    noises, cost = len(diffusion.correlation_matrix), path_cost(diffusion, scheme, steps)
+def _check_work(diffusion: Diffusion, scheme: euler.Scheme, paths: int, steps: int, expiry: float) -> None:
+    noises, cost = len(diffusion.correlation_matrix), path_cost(diffusion, scheme, steps, expiry)
     if steps * noises > _MOST_NORMALS:
         raise InputError(
             "steps", f"must be at most {_MOST_NORMALS // noises} with {noises} noises, got {steps}"

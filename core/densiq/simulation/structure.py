@@ -23,6 +23,7 @@ from densiq.formulas.opcodes import Operation
 from densiq.formulas.tape import Evaluator
 from densiq.models.diffusion import Diffusion, Floor
 from densiq.models.piecewise import Piecewise, value_after
+from densiq.simulation.strokes import Strokes
 
 # A volatility this much smaller on a floor than just above it is a rounded zero.
 _VANISHED = 1e-6
@@ -54,6 +55,13 @@ def symbols_at(diffusion: Diffusion, times: Floats) -> dict[Formula, Floats | fl
 def coefficients(diffusion: Diffusion, name: str) -> list[Formula]:
     """A state's drift, then its volatilities."""
     return [*map(as_formula, (diffusion.drift.get(name, ZERO), *diffusion.volatility.get(name, {}).values()))]
+
+
+def unused_symbol(name: str, diffusion: Diffusion) -> Formula:
+    """For a state or a parameter to add."""
+    while name in diffusion.state or name in diffusion.parameters:
+        name += "_"
+    return symbol(name)
 
 
 def quotients(diffusion: Diffusion, name: str) -> list[Formula | None]:
@@ -118,19 +126,23 @@ def edges(diffusion: Diffusion, levels: Mapping[str, float]) -> dict[str, Edge]:
     return found
 
 
-def has_linear_mean(diffusion: Diffusion, formula: Formula, disturbed: Container[str]) -> bool:
+def has_linear_mean(
+    diffusion: Diffusion, formula: Formula, disturbed: Container[str], strokes: Strokes
+) -> bool:
     """Whether the formula's mean is its value without noise: it and the drifts behind it are linear.
 
-    A state in `disturbed` has a floor that moves its mean.
+    A state in `disturbed` has a floor that moves its mean. Jumps are an independent factor of mean 1.
     """
+    states = diffusion.state.keys() - strokes.recalled.keys() - strokes.jumps.keys()
     waiting, seen = [formula], set[str]()
     while waiting:
         current = waiting.pop()
-        names = (names_in(current) & diffusion.state.keys()) - seen
-        if _degrees([current], diffusion.state)[current] > 1 or any(name in disturbed for name in names):
+        names = (names_in(current) & states) - seen
+        if _degrees([current], states)[current] > 1 or any(name in disturbed for name in names):
             return False
         seen |= names
         waiting += (coefficients(diffusion, name)[0] for name in names)
+        waiting += (strokes.resets[name] for name in names & strokes.resets.keys())
     return True
 
 

@@ -16,6 +16,7 @@ from densiq.simulation import hedges, stepping
 from densiq.simulation.batches import GROUPS, Batches, Sample
 from densiq.simulation.euler import Scheme
 from densiq.simulation.noise import Noise
+from densiq.simulation.strokes import JUMP_IMPORTANCE, draw_jumps
 
 # Compiled code returns to Python after about this many nanoseconds.
 _SLICE = 2e6
@@ -29,6 +30,7 @@ _PROBE = 0.25
 # Nanoseconds for one path: to move a state, to match it to its floor, to draw and to mix a noise, and to
 # tally the end.
 _STATE_COST, _MATCH_COST, _NOISE_COST, _MIXING_COST, _TALLY_COST = 0.5, 4.0, 3.5, 0.03, 100.0
+_JUMP_COST = 60.0  # to draw one
 # A whole run takes this much longer than its parts do alone in the cache.
 _OVERHEAD = 1.3
 # Knots much closer than this make a spline's equations underflow.
@@ -67,7 +69,7 @@ def time_grid(diffusion: Diffusion, expiry: float, steps: int, events: Floats) -
     return np.concatenate([*pieces, [expiry]])
 
 
-def path_cost(diffusion: Diffusion, scheme: Scheme, steps: int) -> float:
+def path_cost(diffusion: Diffusion, scheme: Scheme, steps: int, expiry: float) -> float:
     """Roughly the nanoseconds that one path takes."""
     noises, program = len(diffusion.correlation_matrix), scheme.step
     rules = len(program.matched) + len(program.bridged)
@@ -75,6 +77,7 @@ def path_cost(diffusion: Diffusion, scheme: Scheme, steps: int) -> float:
     mixing = _MIXING_COST * noises if diffusion.correlations else 0.0
     drawing = noises * (_NOISE_COST + mixing)
     ending = _TALLY_COST + len(GROUPS) * lanes.cost(scheme.observe.code)
+    ending += _JUMP_COST * expiry * sum(jumps.intensity for jumps in scheme.strokes.jumps.values())
     return _OVERHEAD * (steps * (step * sum(1 / group for group in GROUPS) + drawing) + ending)
 
 
@@ -95,10 +98,13 @@ class Run:
         self._diffusion, self._scheme, self._times = diffusion, scheme, times
         self.steps, self.tiles = len(times) - 1, 0
         self.floored = 0  # paths that end with a state on its floor
-        self.tile_cost = LANES * path_cost(diffusion, scheme, self.steps)
-        self._noise = Noise(diffusion.correlation_matrix, times, seed=seed, sobol=control)
-        self._touches = np.random.Generator(np.random.SFC64([seed, 1]))
-        numbers = PAIRS * (self.steps * len(diffusion.correlation_matrix) + 2 * len(diffusion.state))
+        self.tile_cost = LANES * path_cost(diffusion, scheme, self.steps, float(times[-1]))
+        self._jumps = list(scheme.strokes.jumps.values())
+        spare = np.tile(JUMP_IMPORTANCE, len(self._jumps))
+        self._noise = Noise(diffusion.correlation_matrix, times, seed=seed, sobol=control, spare=spare)
+        self._increments = len(diffusion.correlation_matrix) + 2 * len(self._jumps)
+        self._generator = np.random.Generator(np.random.SFC64([seed, 1]))
+        numbers = PAIRS * (self.steps * self._increments + 2 * len(diffusion.state))
         self._block = max(min(_BLOCK_NUMBERS // numbers, int(_SLICE / self.tile_cost)), 1)
         self._expiry = scheme.moment(float(times[-1]))
         gaussian = self._aim() if self._noise.leading else None
@@ -120,8 +126,13 @@ class Run:
             self.batches.add(self._draw(min(self._block, tiles - self.tiles)))
 
     def _draw(self, tiles: int) -> Sample:
-        shocks, aimed = self._noise.draw(tiles)
-        bridges = self._touches.standard_exponential(self._bridges(tiles))
+        shocks, normals = self._noise.draw(tiles)
+        aimed = normals[:, 0]
+        if self._jumps:
+            pairs = zip(self._jumps, np.split(normals[:, 1:], len(self._jumps), axis=1), strict=True)
+            drawn = (draw_jumps(jumps, self._times, own, self._generator) for jumps, own in pairs)
+            shocks = np.concatenate([shocks, *drawn], axis=2)
+        bridges = self._generator.standard_exponential(self._bridges(tiles))
         self.tiles += tiles
         values, states = zip(*(self._ends(clock, shocks, bridges) for clock in self._clocks), strict=True)
         self.floored += int((states[0] <= self._scheme.step.floors[:, None]).any(axis=1).sum())
@@ -132,9 +143,9 @@ class Run:
         """Find the first-order term's loading on each leading normal, by central differences."""
         clock, bridges = self._scheme.clock(self._times, _PROBE), np.zeros(self._bridges(1))
         starts = range(0, self._noise.leading, PAIRS)
-        ends = np.vstack(
-            [self._ends(clock, _PROBE * self._noise.axes(first), bridges)[0] for first in starts]
-        )
+        no_jumps = np.zeros((1, self.steps, 2 * len(self._jumps), PAIRS))
+        axes = (np.concatenate([self._noise.axes(first), no_jumps], axis=2) for first in starts)
+        ends = np.vstack([self._ends(clock, _PROBE * shocks, bridges)[0] for shocks in axes])
         loadings = (ends[:, :PAIRS] - ends[:, PAIRS:]).ravel()[: self._noise.leading]
         # Where there is no first-order term, rounding must not choose the aim.
         loadings[0] += 1e-9 * np.abs(ends).max() + 1e-100
@@ -143,7 +154,7 @@ class Run:
         return hedges.Gaussian(float(ends.mean()), size / (2 * _PROBE))
 
     def _noiseless(self) -> Floats:
-        shocks = np.zeros((1, self.steps, len(self._diffusion.correlation_matrix), PAIRS))
+        shocks = np.zeros((1, self.steps, self._increments, PAIRS))
         clocks = (self._scheme.clock(self._times[::group], 0.0) for group in GROUPS)
         return np.array([self._ends(clock, shocks, np.zeros(self._bridges(1)))[0][0, 0] for clock in clocks])
 

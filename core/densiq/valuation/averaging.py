@@ -6,20 +6,18 @@ import numpy as np
 
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
-from densiq.formulas.formula import (
-    Formula,
-    names_in,
-    symbol,
-)
+from densiq.formulas.formula import Formula, is_smooth, names_in
 from densiq.grids.pilot import PilotSize, run_pilot
 from densiq.models.diffusion import Diffusion
 from densiq.models.ito import ito
 from densiq.models.piecewise import Parameter, Piecewise
-from densiq.simulation.structure import edges
+from densiq.simulation.strokes import Strokes
+from densiq.simulation.structure import edges, unused_symbol
 from densiq.valuation.claim import value_today
 
 # A floor that none of these paths reaches moves a price by less than the default tolerance.
 _PILOT = PilotSize(paths=4096, dates=8, least_steps=32)
+_BY_PATHS = "except in a valuation by 'auto' or 'monte_carlo'"
 
 
 def continuous(
@@ -32,10 +30,31 @@ def continuous(
 
 def discrete(diffusion: Diffusion, underlying: Formula, fixings: Floats) -> tuple[Diffusion, Formula]:
     """The mean of the fixings is today's value plus each move, times the share of fixings still to come."""
+    if not is_smooth(underlying):
+        raise InputError("underlying", f"must be smooth to be averaged, {_BY_PATHS}")
     _check_floors(diffusion, underlying, float(fixings[-1]))
+    today = value_today(diffusion, underlying)
+    return _with_average(diffusion, today, _share_to_come(fixings), *ito(diffusion, underlying))
+
+
+def sampled(diffusion: Diffusion, underlying: Formula, fixings: Floats) -> tuple[Diffusion, Formula, Strokes]:
+    """For simulation: a sum that takes in each fixing as the next step begins, plus the share that is left.
+
+    That share counts at the underlying's present value, so that a hedge sees what is still at risk.
+    """
+    total, share, left = (unused_symbol(name, diffusion) for name in ("average", "weight", "weight_before"))
+    extended = replace(
+        diffusion,
+        state={**diffusion.state, total.name: 0.0, left.name: 1.0},
+        parameters={**diffusion.parameters, share.name: _share_to_come(fixings)},
+    )
+    strokes = Strokes(resets={total.name: total + (left - share) * underlying}, recalled={left.name: share})
+    return extended, total + left * underlying, strokes
+
+
+def _share_to_come(fixings: Floats) -> Piecewise:
     dates = fixings[fixings > 0]
-    weight = Piecewise(times=dates, values=np.arange(len(dates), -1, -1) / len(fixings))
-    return _with_average(diffusion, value_today(diffusion, underlying), weight, *ito(diffusion, underlying))
+    return Piecewise(times=dates, values=np.arange(len(dates), -1, -1) / len(fixings))
 
 
 def _check_floors(diffusion: Diffusion, underlying: Formula, end: float) -> None:
@@ -54,8 +73,7 @@ def _check_floors(diffusion: Diffusion, underlying: Formula, end: float) -> None
         for name in abrupt:
             if paths[name].min() <= levels[name]:
                 rule = (
-                    f"cannot follow {name} onto a floor where its vol or drift does not vanish; "
-                    "leave them out for a continuous average"
+                    f"cannot follow {name} onto a floor where its vol or drift does not vanish, {_BY_PATHS}"
                 )
                 raise InputError("fixings", rule)
 
@@ -63,7 +81,7 @@ def _check_floors(diffusion: Diffusion, underlying: Formula, end: float) -> None
 def _with_average(
     diffusion: Diffusion, today: float, weight: Parameter, drift: Formula, loadings: dict[str, Formula]
 ) -> tuple[Diffusion, Formula]:
-    average, share = (symbol(_unused(name, diffusion)) for name in ("average", "weight"))
+    average, share = (unused_symbol(name, diffusion) for name in ("average", "weight"))
     extended = replace(
         diffusion,
         state={**diffusion.state, average.name: today},
@@ -75,9 +93,3 @@ def _with_average(
         },
     )
     return extended, average
-
-
-def _unused(name: str, diffusion: Diffusion) -> str:
-    while name in diffusion.state or name in diffusion.parameters:
-        name += "_"
-    return name

@@ -11,6 +11,7 @@ from densiq.formulas.arrays import evaluate
 from densiq.formulas.formula import TIME, ZERO, Formula, as_formula, parts, symbol
 from densiq.formulas.opcodes import Operation
 from densiq.models.diffusion import Diffusion
+from densiq.simulation.strokes import NO_STROKES, Strokes
 from densiq.simulation.structure import coefficients, symbols_at
 
 
@@ -18,6 +19,7 @@ class Claim(NamedTuple):
     """A call is worth `scale` times the mean of (underlying - strike)+ at `expiry`.
 
     `positive` says that the underlying is known to stay at or above `fixed`, the part of it that is past.
+    Only simulation honours `strokes`.
     """
 
     diffusion: Diffusion
@@ -26,6 +28,7 @@ class Claim(NamedTuple):
     scale: float
     positive: bool
     fixed: float = 0.0
+    strokes: Strokes = NO_STROKES
 
     @property
     def today(self) -> float:
@@ -52,7 +55,7 @@ class Claim(NamedTuple):
     def pruned(self) -> "Claim":
         """Without the states that the underlying does not depend on."""
         diffusion, kept = self.diffusion, self.states_behind([self.underlying])
-        if len(kept) in (0, len(diffusion.state)):
+        if len(kept) in (0, len(diffusion.state)) or any(self.strokes):
             return self
         volatility = {name: row for name, row in diffusion.volatility.items() if name in kept}
         noises = {noise for row in volatility.values() for noise in row}

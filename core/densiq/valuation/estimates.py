@@ -102,6 +102,8 @@ class _ExpandedPrices(NamedTuple):
 
 def estimate(claim: Claim, strikes: Floats, method: Method) -> Estimate:
     """`method` has passed through `METHODS`. `Fourier` needs no claim, and does not come here."""
+    if any(claim.strokes) and isinstance(method, Auto):
+        method = MonteCarlo(seed=method.seed, tolerance=method.tolerance)
     if isinstance(method, MonteCarlo):
         return _simulated(claim.pruned(), strikes, method)
     if isinstance(method, Auto):
@@ -184,6 +186,7 @@ def _simulated(claim: Claim, strikes: Floats, method: MonteCarlo) -> Estimate:
         seed=method.seed,
         tolerance=tolerance_of(method),
         control=method.control,
+        strokes=claim.strokes,
     )
     return Estimate(
         method=replace(method, paths=found.paths, steps=found.steps),

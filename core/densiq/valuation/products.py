@@ -52,7 +52,7 @@ class Product:
         object.__setattr__(self, "strikes", checks.vector("strikes", self.strikes))
 
     def claim(self, model: Model, rate: float) -> Claim:
-        return self._claim(self.economy(model, rate), math.exp(-rate * self.expiry))
+        return self.claim_on(self.economy(model, rate), math.exp(-rate * self.expiry))
 
     def transform(self, model: Model, rate: float) -> Transform | None:
         """The underlying's law, if a characteristic function gives it. No diffusion is built for that."""
@@ -73,7 +73,7 @@ class Product:
         """The economy whose one asset is this product's underlying."""
         raise NotImplementedError
 
-    def _claim(self, economy: Economy, scale: float) -> Claim:
+    def claim_on(self, economy: Economy, scale: float) -> Claim:
         return Claim(
             diffusion=economy.diffusion,
             underlying=economy.assets[0],
@@ -130,30 +130,41 @@ class Average(Product):
     past_fixings: ArrayLike | None = None
     past_average: float | None = None
 
-    def claim(self, model: Model, rate: float) -> Claim:
-        claim = Product.claim(self, model, rate)
+    def claim_on(self, economy: Economy, scale: float) -> Claim:
+        claim = Product.claim_on(self, economy, scale)
         return claim._replace(fixed=self._past()[0]) if claim.positive else claim
 
     def observe(self, economy: Economy) -> Economy:
-        diffusion, (underlying,), positive = read(economy, "underlying", self.underlying)
-        if not is_smooth(underlying):
-            raise InputError("underlying", f"must be smooth to be averaged, got {self.underlying!r:.60}")
-        fixed, share = self._past()
+        diffusion, (underlying,), positive = self.averaged(economy)
+        _, share = self._past()
         if self.fixings is None:
-            diffusion, average = averaging.continuous(diffusion, underlying, max(self.start, 0), self.expiry)
-        elif not share:
-            average = ZERO
+            diffusion, mean = averaging.continuous(diffusion, underlying, max(self.start, 0), self.expiry)
+        elif share:
+            diffusion, mean = averaging.discrete(
+                diffusion, underlying, checked_fixings(self.fixings, self.expiry)
+            )
         else:
-            if any(isinstance(diffusion.parameters.get(name), Piecewise) for name in names_in(underlying)):
-                raise InputError("underlying", "must not jump with a piecewise parameter when it has fixings")
-            fixings = checked_fixings(self.fixings, self.expiry)
-            diffusion, average = averaging.discrete(diffusion, underlying, fixings)
-        if share < 1:
-            average = fixed + share * average
-        return self._from_average(Economy(diffusion, (average,), positive), underlying)
+            mean = ZERO
+        return self.with_past(Economy(diffusion, (mean,), positive), underlying)
 
-    def _from_average(self, economy: Economy, underlying: Formula) -> Economy:
-        return economy
+    def averaged(self, economy: Economy) -> Economy:
+        """The economy whose one asset is what is averaged."""
+        found = read(economy, "underlying", self.underlying)
+        parameters, (underlying,) = found.diffusion.parameters, found.assets
+        if self.fixings is None:
+            if not is_smooth(underlying):
+                rule = (
+                    f"must be smooth to be averaged continuously, got {self.underlying!r:.60}; give fixings"
+                )
+                raise InputError("underlying", rule)
+        elif any(isinstance(parameters.get(name), Piecewise) for name in names_in(underlying)):
+            raise InputError("underlying", "must not jump with a piecewise parameter when it has fixings")
+        return found
+
+    def with_past(self, coming: Economy, underlying: Formula) -> Economy:
+        """What the options are on, from the mean of the `underlying` that is still to come."""
+        fixed, share = self._past()
+        return coming._replace(assets=(fixed + share * coming.assets[0],))
 
     def _past(self) -> tuple[float, float]:
         """The part of the average that is fixed, and the weight of what is to come."""
@@ -198,8 +209,9 @@ class AverageStrike(Average):
 
     strikes: ArrayLike = (0.0,)
 
-    def _from_average(self, economy: Economy, underlying: Formula) -> Economy:
-        return Economy(economy.diffusion, (underlying - economy.assets[0],), positive=False)
+    def with_past(self, coming: Economy, underlying: Formula) -> Economy:
+        (average,) = Average.with_past(self, coming, underlying).assets
+        return Economy(coming.diffusion, (underlying - average,), positive=False)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -277,7 +289,7 @@ class Swaption(Product):
             rule = f"must not be after the swap's start, which must be before its end, got {self.expiry}"
             raise InputError("product.expiry", rule)
         with within("model"):
-            return self._claim(*model.swap(first, stop))
+            return self.claim_on(*model.swap(first, stop))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -289,7 +301,7 @@ class FxOption(Product):
             raise InputError("model.type", "must be 'cross_currency_libor' for an fx_option")
         stop = tenor.position("product.expiry", _dates(model, rate), self.expiry)
         with within("model"):
-            return self._claim(*model.forward(stop))
+            return self.claim_on(*model.forward(stop))
 
 
 def _dates(model: SabrLibor | CrossCurrencyLibor, rate: float) -> Floats:

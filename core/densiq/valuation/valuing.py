@@ -1,6 +1,7 @@
 """From a model and a product to prices, with their errors, Greeks and density."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from densiq.laws.draft import model_draft, raw_draft
 from densiq.laws.law import Law
 from densiq.laws.options import Projection, check_improve
 from densiq.laws.projection import project
-from densiq.methods import Auto, Expansion, Fourier, Method, tolerance_of
+from densiq.methods import Auto, Expansion, Fourier, Method, MonteCarlo, tolerance_of
 from densiq.models.named.assets import lone_spot
 from densiq.models.named.model import Model, check_model
 from densiq.models.named.shocks import ShockedModel, diffusion_of, shocks_of
@@ -31,9 +32,10 @@ from densiq.valuation.estimates import Estimate
 from densiq.valuation.fields import as_requested
 from densiq.valuation.greeks import GRID_STEP, PATH_STEP, SMOOTH_STEP, Bumper, Repriced
 from densiq.valuation.joining import joined_estimate
-from densiq.valuation.products import European, FxOption, Product, is_lone_asset
+from densiq.valuation.products import Average, European, FxOption, Product, Swaption, is_lone_asset
 from densiq.valuation.result import Accuracy, DensityTable, Valuation, ValuationGreeks
 from densiq.valuation.rolled import Rollable, shock_methods, value_rolled
+from densiq.valuation.stroked import stroked_claim
 
 # Exact prices deserve a finer law than a series does. A spline's error goes as the step to the fourth. The
 # second step is taken if the first moves a price by more than this share of the at-the-money one.
@@ -44,6 +46,8 @@ _STEPS = {"finite_differences": GRID_STEP, "monte_carlo": PATH_STEP}
 _ADVICE = "try method 'monte_carlo' with more paths"
 _AUTO, _AUTOMATIC = Auto(), Projection()
 
+_Claimer = Callable[[Model, Product, float], Claim]
+
 
 class _Priced(NamedTuple):
     """An estimate, with the `scale` of its claim, and the least that its underlying can be."""
@@ -51,6 +55,7 @@ class _Priced(NamedTuple):
     estimate: Estimate
     scale: float
     floor: float
+    claim_of: _Claimer
 
 
 def value(
@@ -74,7 +79,9 @@ def value(
         raise InputError("product", f"must be a product of densiq.valuation, got {product!r:.60}")
     if isinstance(model, ShockedModel):
         model = model.until(product.expiry)
-    if isinstance(product, American | Barrier) or (isinstance(product, European) and shocks_of(model)[1]):
+    if isinstance(product, American | Barrier) or (
+        isinstance(product, European) and _pays_on_mesh(model, product, method)
+    ):
         for field, asked in (("improve", improve), ("density", density)):
             if asked:
                 rule = "must be false or left out with early exercise, a barrier or model.cash_dividends"
@@ -123,6 +130,11 @@ def value(
     )
 
 
+def _pays_on_mesh(model: Model, product: European, method: Method) -> bool:
+    paying = shocks_of(model)[1] is not None
+    return paying and is_lone_asset(product.underlying) and not isinstance(method, MonteCarlo)
+
+
 def _value_backward(model: Model, product: Rollable, rate: float, method: Method, greeks: bool) -> Valuation:
     if isinstance(product, Barrier):
         plain = product.european
@@ -136,28 +148,51 @@ def _value_backward(model: Model, product: Rollable, rate: float, method: Method
     return value_rolled(model, product, rate, shock_methods(model).resolve(method), greeks)[0]
 
 
-def _price(model: Model, product: Product, rate: float, method: Method) -> _Priced:
+def _price(
+    model: Model, product: Product, rate: float, method: Method, claim_of: _Claimer | None = None
+) -> _Priced:
+    """`claim_of` holds a bumped model to the form of claim that the first one took."""
     strikes = np.asarray(product.strikes)
     if isinstance(method, Auto | Fourier) and (transform := product.transform(model, rate)):
-        return _Priced(fourier_estimate(transform, strikes), math.exp(-rate * product.expiry), floor=0.0)
+        return _Priced(
+            fourier_estimate(transform, strikes), math.exp(-rate * product.expiry), 0.0, _diffusive_claim
+        )
     if isinstance(method, Fourier):
         rule = "can be 'fourier' only for a European option on the one asset of 'heston' or 'black_scholes'"
         raise InputError("method.type", rule)
-    claim, jumps = _claim(model, product, rate), shocks_of(model)[0]
-    if jumps:
+    if claim_of is None:
+        claim_of, claim = _first_claim(model, product, rate, method)
+    else:
+        claim = claim_of(model, product, rate)
+    if (jumps := shocks_of(model)[0]) and claim_of is _diffusive_claim:
         estimate = joined_estimate(claim, jumps, strikes, method)
     else:
         estimate = estimates.estimate(claim, strikes, method)
-    return _Priced(estimate, claim.scale, claim.fixed if claim.positive else -math.inf)
+    return _Priced(estimate, claim.scale, claim.fixed if claim.positive else -math.inf, claim_of)
 
 
-def _claim(model: Model, product: Product, rate: float) -> Claim:
-    """On the diffusion alone where jumps can be joined to it. Any other shock is refused."""
-    jumps, dividends = shocks_of(model)
+def _first_claim(model: Model, product: Product, rate: float, method: Method) -> tuple[_Claimer, Claim]:
+    """On the diffusion alone if any jumps can be joined to its prices, and else with strokes."""
+    (jumps, dividends), simulable = shocks_of(model), isinstance(method, Auto | MonteCarlo)
     on_asset = isinstance(product, European) and is_lone_asset(product.underlying)
-    if jumps and not dividends and (on_asset or isinstance(product, FxOption)):
-        model = diffusion_of(model)
-    return product.claim(model, rate)
+    if isinstance(product, FxOption | Swaption) or not (dividends or (jumps and not on_asset)):
+        try:
+            return _diffusive_claim, _diffusive_claim(model, product, rate)
+        except InputError:  # fixings can be sampled where Ito's formula fails. Bad input is refused again.
+            if not (simulable and isinstance(product, Average)):
+                raise
+    elif not simulable:
+        field = "model.cash_dividends" if dividends else "model.jumps"
+        raise InputError(
+            "method.type",
+            f"must be 'auto' or 'monte_carlo' for this product under {field}, got {method.name!r}",
+        )
+    return stroked_claim, stroked_claim(model, product, rate)
+
+
+def _diffusive_claim(model: Model, product: Product, rate: float) -> Claim:
+    """Without the jumps, which are joined to its prices. Cash dividends are refused."""
+    return product.claim(model if shocks_of(model)[1] else diffusion_of(model), rate)
 
 
 def _projected(
@@ -209,9 +244,9 @@ def _greeks(model: Model, product: Product, rate: float, priced: _Priced) -> Val
 
     def reprice(bumped: Model) -> Repriced:
         if estimate.again:
-            claim = _claim(bumped, product, rate)
+            claim = priced.claim_of(bumped, product, rate)
             return _discounted(estimate.again(claim), claim.scale)
-        moved = _price(bumped, product, rate, estimate.method)
+        moved = _price(bumped, product, rate, estimate.method, priced.claim_of)
         return _discounted(moved.estimate, moved.scale)
 
     bumper = Bumper(
