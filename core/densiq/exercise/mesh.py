@@ -6,8 +6,9 @@ import numpy as np
 
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
+from densiq.exercise.cell_means import cell_means
 from densiq.exercise.problem import StoppingProblem
-from densiq.formulas.formula import ZERO, names_in
+from densiq.formulas.formula import ZERO, Formula, names_in
 from densiq.grids.stencils import differences, interpolation
 
 # Points across a cell at which the final payoff is averaged, along each factor that it reads.
@@ -67,6 +68,8 @@ class Mesh:
             raise InputError(
                 "model", f"must have finite coefficients {self._span()}, but not at t = {time:g}"
             )
+        if self.problem.rough:
+            self._average(formulas[:2], values[:2, 0], time)
         drifts, variances, covariance = values[:count], values[count:-1], values[-1]
         weights = np.zeros((7, *self.shape))
         weights[:3] = self._along(0, drifts[0], variances[0])
@@ -88,6 +91,14 @@ class Mesh:
         for nodes, point in zip(self.nodes, state, strict=True):
             values = values @ interpolation(nodes, float(point))
         return values.reshape(-1)
+
+    def _average(self, formulas: list[Formula], values: Floats, time: float) -> None:
+        """Replace the rough ones of a lone factor's drift and variance by their means around each node."""
+        means = cell_means(lambda states: self.problem.evaluate(formulas, [states], time), self.nodes[0])
+        usable = np.isfinite(means).all(axis=0) & (means[1] > 0)
+        for formula, row, mean in zip(formulas, values, means, strict=True):
+            if formula in self.problem.rough:
+                row[usable] = mean[usable]
 
     def _along(self, index: int, drift: Floats, variance: Floats) -> Floats:
         """Weights for back, here and ahead with that mean and variance. Values are linear past the ends."""

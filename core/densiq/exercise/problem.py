@@ -9,9 +9,9 @@ import numpy as np
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
 from densiq.formulas import arrays
-from densiq.formulas.formula import EPSILON, TIME, Formula, names_in
+from densiq.formulas.formula import EPSILON, TIME, ZERO, Formula, names_in
 from densiq.models.diffusion import Diffusion, Dynamics
-from densiq.simulation.structure import coefficients, inferred_floors
+from densiq.simulation.structure import coefficients, inferred_floors, with_features
 
 MOST_FACTORS = 2
 
@@ -38,6 +38,13 @@ class StoppingProblem:
     def covariance(self) -> dict[tuple[int, int], Formula]:
         """The entries that are not zero."""
         return {(i, j): entry for i, j, entry in self.dynamics.covariance}
+
+    @cached_property
+    def rough(self) -> set[Formula]:
+        """Those of a lone factor's drift and variance that could hold a step or a bump."""
+        if len(self.diffusion.state) > 1:
+            return set()
+        return with_features([self.dynamics.drift[0], self.covariance.get((0, 0), ZERO)], self.diffusion)
 
     def evaluate(self, formulas: Sequence[Formula], states: Sequence[Floats], time: float) -> Floats:
         """One entry for each formula, over the broadcast states. What is undefined is not finite."""

@@ -9,9 +9,8 @@ import numpy as np
 
 from densiq.base.arrays import Floats
 from densiq.exercise.problem import StoppingProblem
-from densiq.formulas.formula import names_in, symbol
+from densiq.formulas.formula import symbol
 from densiq.models.named.shocks import SAME_DATE, CashDividends, Jumps
-from densiq.simulation.structure import quotients
 
 
 class Corridor(NamedTuple):
@@ -51,13 +50,6 @@ class Contract:
     @property
     def american(self) -> bool:
         return self.early and self.problem.dates is None
-
-    @cached_property
-    def local(self) -> bool:
-        """Whether there is one factor, and it is not lognormal."""
-        name, *others = self.problem.diffusion.state
-        rates = quotients(self.problem.diffusion, name)
-        return not others and any(rate is None or name in names_in(rate) for rate in rates)
 
     @cached_property
     def between_jumps(self) -> StoppingProblem:

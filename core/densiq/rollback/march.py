@@ -12,8 +12,6 @@ from densiq.exercise.boundary import Tracer
 from densiq.exercise.induction import MeshValues, exercise_gain, padded, pieces
 from densiq.exercise.mesh import Mesh
 from densiq.exercise.stepping import step_all
-from densiq.formulas.formula import ZERO
-from densiq.grids.stencils import differences
 from densiq.rollback.contract import Contract, Stop
 from densiq.rollback.jumps import jump_generator
 from densiq.rollback.line import FittedLayout
@@ -94,21 +92,7 @@ class March:
 
     def _read(self, time: float) -> None:
         self._weights = self.mesh.generator(time)
-        if self._contract.local:
-            self._weights[:3] += self._to_cell_means(time)
         self._weights.reshape(-1, *self.mesh.shape)[..., self._dead] = 0.0
-
-    def _to_cell_means(self, time: float) -> Floats:
-        """The change in a lone factor's weights that sees a step or a dip in a coefficient wherever it falls.
-
-        Curvature is inverse to the variance, so that acts by its harmonic mean.
-        """
-        problem = self.mesh.problem
-        formulas = [problem.dynamics.drift[0], problem.covariance.get((0, 0), ZERO)]
-        drifts, variances = problem.evaluate(formulas, [np.vstack([self._nodes, self._samples])], time)
-        drift, variance = drifts[1:].mean(axis=0), 1 / (1 / variances[1:]).mean(axis=0)
-        first, second = differences(self._nodes)
-        return np.asarray(np.nan_to_num((drift - drifts[0]) * first + (variance - variances[0]) / 2 * second))
 
     def _step(self, step: float) -> None:
         sources = _NONE

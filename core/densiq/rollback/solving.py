@@ -15,8 +15,8 @@ from densiq.rollback.line import FittedLayout
 from densiq.rollback.march import March, step_counts
 
 # Where the resolutions begin, by the number of factors. One factor is cheap, so it starts further on, and
-# further still if it has a local vol whose bumps must be seen.
-_FIRST, _FIRST_IF_LOCAL = {1: 2, 2: 0}, 5
+# further still if its coefficients could hold a step or a bump.
+_FIRST, _FIRST_IF_ROUGH = {1: 2, 2: 0}, 5
 # Rough seconds: for a step of one value, for one entry of the jumps' matrix in it, and for a step's overhead.
 # They are fixed, not timed, so that a price does not depend on the machine.
 _VALUE, _ENTRY, _OVERHEAD = 2e-8, 2e-10, 1e-5
@@ -24,8 +24,8 @@ _STEPS_PER_DIVIDEND = 20  # that cost as much
 # In seconds: no finer mesh is begun that would take longer than the first, and the second is refused.
 _PATIENCE, _MOST_SECONDS = 4.0, 30.0
 _MOST_VALUES, _MOST_JUMP_NODES = 1_000_000, 2000
-# With no exercise boundary to fall among the nodes, extrapolations seldom agree by chance. So this share of
-# the guard against that is kept. It is empirical.
+# With no exercise boundary or step to fall among the nodes, extrapolations seldom agree by chance. So this
+# share of the guard against that is kept. It is empirical.
 _REGULAR_SHARE = 0.4
 _ROUNDING = 1e-10
 
@@ -51,7 +51,7 @@ class Extrapolation(NamedTuple):
 
 def refine(contract: Contract, layout: FittedLayout, allowed: float) -> tuple[list[Rolled], Boundary | None]:
     """The last four meshes, once every error is within `allowed` or patience has ended."""
-    resolutions = RESOLUTIONS[_FIRST_IF_LOCAL if contract.local else _FIRST[len(layout.absorbing)] :]
+    resolutions = RESOLUTIONS[_FIRST_IF_ROUGH if contract.problem.rough else _FIRST[len(layout.absorbing)] :]
     if _seconds(contract, layout, resolutions[LEAST_MESHES - 1]) > _MOST_SECONDS:
         rule = (
             f"are too many for this model's mesh of {sum(step_counts(contract, layout))} steps, "
@@ -77,7 +77,7 @@ def read(levels: list[Rolled], contract: Contract) -> Extrapolation:
     """At the contract's start."""
     prices = [level.mesh.at(contract.problem.start, level.values) for level in levels]
     change, *corrections = error_parts(prices)
-    share = 1.0 if contract.early else _REGULAR_SHARE
+    share = 1.0 if contract.early or contract.problem.rough else _REGULAR_SHARE
     return Extrapolation(richardson(prices[1], prices[3]), (change, *(share * each for each in corrections)))
 
 

@@ -1,7 +1,7 @@
 """What a diffusion's formulas say about how to step it: proportional states, floors and linear means."""
 
 import math
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,9 @@ _VANISHED = 1e-6
 _ASIDE = 0.0137
 # Enough steps of one unit in the last place to undo the rounding of an argument's zero.
 _NUDGES = 8
+# A formula of a higher degree can be flat at the centre and steep nearby. A root or a reciprocal counts as a
+# little more than linear.
+_HIGHEST_DEGREE, _CURVED = 8, 1.1
 
 
 class Edge(NamedTuple):
@@ -72,7 +75,7 @@ def quotients(diffusion: Diffusion, name: str) -> list[Formula | None]:
         if not any(operand in found or operand in singular for operand in node.operands):
             continue
         first, last = node.operands[0], node.operands[-1]
-        if node.operation is Operation.POWER and first in found and _is_one(diffusion, last):
+        if node.operation is Operation.POWER and first in found and _number(last, diffusion) == 1:
             found[node] = found[first]
         elif (
             not singular.isdisjoint(node.operands)
@@ -146,9 +149,38 @@ def has_linear_mean(
     return True
 
 
-def _is_one(diffusion: Diffusion, exponent: Formula) -> bool:
-    value = diffusion.parameters.get(exponent.name)
-    return not isinstance(value, Piecewise) and value == 1
+def with_features(formulas: Sequence[Formula], diffusion: Diffusion) -> set[Formula]:
+    """Those that could hold a kink or a bump.
+
+    Sums and products of low powers of linear terms cannot. They bend only towards a zero of such a term,
+    which is a floor or a pole, and their first derivatives show that.
+    """
+    degrees: dict[Formula, float] = {}
+    for node in parts(formulas):
+        inner = [degrees[operand] for operand in node.operands]
+        if not any(inner):
+            degrees[node] = float(node.name in diffusion.state)
+        elif node.operation is Operation.DOT:
+            degrees[node] = max(degrees[left] + degrees[right] for left, right in node.pairs)
+        elif node.operation is Operation.DIVIDE and inner[1] <= 1:
+            degrees[node] = inner[0] + _CURVED * inner[1]
+        elif (
+            node.operation is Operation.POWER and (power := _number(node.operands[1], diffusion)) is not None
+        ):
+            if power in range(1, _HIGHEST_DEGREE):
+                degrees[node] = inner[0] * power
+            else:
+                degrees[node] = max(abs(power), _CURVED) if inner[0] == 1 else np.inf
+        else:
+            degrees[node] = np.inf
+    return {formula for formula in formulas if degrees[formula] > _HIGHEST_DEGREE}
+
+
+def _number(formula: Formula, diffusion: Diffusion) -> float | None:
+    if formula.operation is Operation.NUMBER:
+        return formula.value
+    value = diffusion.parameters.get(formula.name)
+    return None if isinstance(value, Piecewise) else value
 
 
 def _degrees(formulas: Iterable[Formula], states: Container[str]) -> dict[Formula, int]:

@@ -6,7 +6,7 @@ finds where the law goes, and there each formula is compared with its polynomial
 since `with_events` has made the series resolve them.
 """
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Set
 
 import numpy as np
 
@@ -14,14 +14,11 @@ from densiq.base.arrays import Floats
 from densiq.base.checkpoints import checkpoint
 from densiq.expansion.kinks import as_extreme
 from densiq.formulas.arrays import evaluate
-from densiq.formulas.formula import Formula, dot, names_in, parts, symbol
-from densiq.formulas.opcodes import Operation
+from densiq.formulas.formula import Formula, dot, names_in, symbol
 from densiq.grids.coordinates import Bottom, find_bottoms
 from densiq.grids.pilot import stable_steps
-from densiq.models.diffusion import Diffusion
-from densiq.models.piecewise import Piecewise
 from densiq.simulation.paths import Simulation
-from densiq.simulation.structure import coefficients, stays_above, symbols_at
+from densiq.simulation.structure import coefficients, stays_above, symbols_at, with_features
 from densiq.valuation.claim import Claim
 
 # Many states share out the paths, since each then matters less and their errors average.
@@ -37,9 +34,6 @@ _TERMS = np.linalg.inv(np.vander(_SHARES, increasing=True))
 # A remainder within twice the last term shows in the series' own estimate. A last term this many times the
 # formula's change foretells nothing: there is a kink beside the centre. Both are empirical.
 _FORESEEN, _WILD = 2.0, 30.0
-# A formula of a higher degree can be flat at the centre and steep nearby. A root or a reciprocal counts as a
-# little more than linear.
-_HIGHEST_DEGREE, _CURVED = 8, 1.1
 _TINY = 1e-300
 
 
@@ -53,7 +47,7 @@ def unseen_error(claim: Claim) -> float:
     for name in diffusion.state:
         drifts[name], *loadings = coefficients(diffusion, name)
         variances[name] = dot((loading, loading) for loading in loadings)
-    curved = _with_features([*branches, *drifts.values(), *variances.values()], diffusion)
+    curved = with_features([*branches, *drifts.values(), *variances.values()], diffusion)
     if not curved and not bottoms:
         return 0.0
     positive = {name for name, floor in floors.items() if floor.calm and floor.level == 0}
@@ -81,40 +75,6 @@ def _felt_floors(claim: Claim, floors: Mapping[str, Bottom]) -> dict[str, Bottom
         for name, bottom in floors.items()
         if name in read or bottom.absorbing or not (bottom.calm and bottom.stops)
     }
-
-
-def _with_features(formulas: Sequence[Formula], diffusion: Diffusion) -> set[Formula]:
-    """Those that could hold a kink or a bump.
-
-    Sums and products of low powers of linear terms cannot. They bend only towards a zero of such a term,
-    which is a floor or a pole, and their first derivatives show that.
-    """
-    degrees: dict[Formula, float] = {}
-    for node in parts(formulas):
-        inner = [degrees[operand] for operand in node.operands]
-        if not any(inner):
-            degrees[node] = float(node.name in diffusion.state)
-        elif node.operation is Operation.DOT:
-            degrees[node] = max(degrees[left] + degrees[right] for left, right in node.pairs)
-        elif node.operation is Operation.DIVIDE and inner[1] <= 1:
-            degrees[node] = inner[0] + _CURVED * inner[1]
-        elif (
-            node.operation is Operation.POWER and (power := _number(node.operands[1], diffusion)) is not None
-        ):
-            if power in range(1, _HIGHEST_DEGREE):
-                degrees[node] = inner[0] * power
-            else:
-                degrees[node] = max(abs(power), _CURVED) if inner[0] == 1 else np.inf
-        else:
-            degrees[node] = np.inf
-    return {formula for formula in formulas if degrees[formula] > _HIGHEST_DEGREE}
-
-
-def _number(formula: Formula, diffusion: Diffusion) -> float | None:
-    if formula.operation is Operation.NUMBER:
-        return formula.value
-    value = diffusion.parameters.get(formula.name)
-    return None if isinstance(value, Piecewise) else value
 
 
 class _Look:
