@@ -59,6 +59,12 @@ def test_an_event_of_any_width_gets_breaks(width, centre):
     assert (np.abs(with_events(bumped, 1.0).breaks - centre) < 4 * width).sum() >= 2
 
 
+def test_an_event_is_found_where_no_part_of_its_formula_changes_sign():
+    bump = exp(-1e10 * (TIME * TIME + (0.3337**2 - 2 * 0.3337 * TIME)) - 1e-3)
+    bumped = Diffusion(state={"S": 0.0}, volatility={"S": {"W": 1 + bump}})
+    assert (np.abs(with_events(bumped, 1.0).breaks - 0.3337) < 4e-5).sum() >= 2
+
+
 def test_a_gentle_change_in_time_gets_none():
     gentle = Diffusion(state={"S": 0.0}, volatility={"S": {"W": exp(-TIME)}})
     assert with_events(gentle, 1.0) is gentle

@@ -1,4 +1,4 @@
-"""Random barriers, jumps, cash dividends and seasoned averages, with exact values. None uses the engine."""
+"""Random barriers, jumps, cash dividends and averages, with exact values. None uses the engine."""
 
 import math
 from dataclasses import replace
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 from scipy.interpolate import CubicSpline
+from scipy.linalg import eigh_tridiagonal
 from scipy.special import ndtr
 
 from densiq.valuation import (
@@ -27,6 +28,8 @@ from tests.valuation.families import bachelier, between
 SPOT = 100.0
 SCORES = np.array([-1.5, -0.3, 0.0, 1.2])
 SHOCK_FAMILIES = {}
+# Only simulation prices these.
+SIMULATED = ("averages with shocks", "fixings onto a floor")
 
 
 class Known(NamedTuple):
@@ -381,3 +384,46 @@ def fixings_onto_a_floor(random):
     model = Sde(state={"X": start}, diffusion={"X": {"W": 1}}, floors={"X": Floor(absorbing=True)})
     product = Average(expiry=1, strikes=strikes, fixings=[early, 1])
     return Known(model, product, 0.0, calls[2], np.array([calls, calls - start + strikes]))
+
+
+def by_modes(drifts, vols, place, product):
+    """A one-year knock-out on dX = drift dt + vol dW from 0, whose drift and vol step at `place`.
+
+    It is exact in time, from the eigenvectors of two fine chains that have a node on the step.
+    """
+    low, high, prices = product.lower, product.upper or 9, []
+    for fineness in (1, 2):
+        sides = (
+            np.linspace(a, b, fineness * int(100 * (b - a) + 4) + 1) for a, b in pairwise([low, place, high])
+        )
+        x = np.unique(np.concatenate(list(sides)))
+        gaps, middles = np.diff(x), (x[:-1] + x[1:]) / 2
+        drift, variance = np.where(middles < place, *drifts), np.where(middles < place, *vols) ** 2
+        tilt = np.exp(2 * drift / variance * (middles - place))
+        flows, halves = tilt / gaps, gaps * tilt / variance
+        roots = np.sqrt(halves[:-1] + halves[1:])
+        bands = -(flows[:-1] + flows[1:]) / roots**2, flows[1:-1] / (roots[:-1] * roots[1:])
+        rates, modes = eigh_tridiagonal(*bands, select="v", select_range=(-30, 1))
+        shares = (np.arange(64) + 0.5) / 64
+        paid = payoffs((x[:-1, None] + gaps[:, None] * shares).ravel(), product.strikes)
+        paid = paid.reshape(2, -1, len(gaps), len(shares)) * halves[:, None] * 2 / len(shares)
+        loads = (paid @ shares)[..., :-1] + (paid @ (1 - shares))[..., 1:]
+        values = (loads / roots @ modes * np.exp(rates)) @ modes.T / roots
+        own_side = (x[1:-1] - place) * place <= 0
+        prices.append(CubicSpline(x[1:-1][own_side], values[..., own_side], axis=-1)(0))
+    return (4 * prices[1] - prices[0]) / 3
+
+
+@family
+def barriers_across_a_step(random):
+    """The drift steps at a level of the state, and in half of the cases the vol does too."""
+    drifts, vols = random.uniform(-1, 1, 2), [1, random.choice([1, random.uniform(0.6, 1.5)])]
+    lower, upper = -random.uniform(0.2, 2), random.choice([None, random.uniform(0.2, 2)])
+    place = 0.95 * random.uniform(max(lower, -1), min(upper or 1, 1))
+    sign = f"(X - {place}) / sqrt((X - {place})^2 + 1e-24)"
+    drift, vol = (
+        f"{(below + above) / 2} + {(above - below) / 2} * {sign}" for below, above in (drifts, vols)
+    )
+    model = Sde(state={"X": 0}, drift={"X": drift}, diffusion={"X": {"W": vol}})
+    product = Barrier(expiry=1, strikes=SCORES, lower=lower, upper=upper)
+    return Known(model, product, 0.0, bachelier(0, 0, 1), by_modes(drifts, vols, place, product))

@@ -15,8 +15,11 @@ from densiq.valuation import (
     European,
     Expansion,
     FiniteDifferences,
+    LocalVolTable,
     Sde,
     Spread,
+    estimates,
+    gridded,
     value,
 )
 from tests.valuation.families import (
@@ -163,9 +166,31 @@ def test_an_underlying_that_is_undefined_where_the_law_goes_is_refused():
         value(one_state(1, 1), European(expiry=1, strikes=[0], underlying="log(X)"), method=GRID)
 
 
-def test_fixings_are_refused_only_if_an_abrupt_floor_is_in_reach():
+def test_a_grid_refuses_fixings_only_if_an_abrupt_floor_is_in_reach():
     product = Average(expiry=1, fixings=[1], strikes=[9])
-    far = value(one_state(9, 1, floors={"X": ABSORBING}), product)
+    far = value(one_state(9, 1, floors={"X": ABSORBING}), product, method=GRID)
     assert far.call == pytest.approx(bachelier(9, 9, 1), rel=1e-3)
     with pytest.raises(InputError, match=r"product\.fixings"):
-        value(one_state(1, 1, floors={"X": ABSORBING}), product)
+        value(one_state(1, 1, floors={"X": ABSORBING}), product, method=GRID)
+
+
+def test_a_range_is_not_widened_past_where_its_steps_are_stable(monkeypatch):
+    """The vol is exp(y), which overflows on a wide range of y."""
+    model = Sde(
+        state={"S": 100, "y": -1.67},
+        drift={"y": "2 * (-1.7 - y)"},
+        diffusion={"S": {"W": "exp(y) * S"}, "y": {"Z": 1.5}},
+        correlations={("W", "Z"): -0.65},
+    )
+    laws, read_law = [], gridded.read_law
+    monkeypatch.setattr(gridded, "read_law", lambda *given: laws.append(read_law(*given)) or laws[-1])
+    result = value(model, European(expiry=0.25, strikes=[1], underlying="S"), method=GRID)
+    assert result.call == pytest.approx(99, abs=result.error_estimate[0])
+    assert sum(not np.abs(law.weights).sum() < 2 for law in laws) == 1
+
+
+def test_no_series_is_derived_for_a_table_of_local_vols(monkeypatch):
+    monkeypatch.delattr(estimates, "expand")
+    table = LocalVolTable(spot=100, times=[1], spots=np.linspace(50, 150, 30), vols=np.full((1, 30), 0.2))
+    result = value(table, European(expiry=1, strikes=[110]))
+    assert abs(result.call - black(100, 110, 0.2)) <= result.error_estimate

@@ -14,6 +14,7 @@ from densiq.base.errors import InputError
 from densiq.fourier.inversion import FourierPrices, Transform
 from densiq.valuation import Average, BlackScholes, Cev, European, Fourier, Heston, Piecewise, value
 from tests.exercise import peers
+from tests.valuation.families import heston_call
 
 HESTON = Heston(spot=100, variance=0.04, kappa=1.5, theta=0.04, nu=0.8, rho=-0.7, dividend=0.02)
 YEAR = European(expiry=1, strikes=np.linspace(60, 140, 17))
@@ -135,3 +136,16 @@ def test_refusals(field, model, product):
     with pytest.raises(InputError) as caught:
         value(model, product, method=Fourier())
     assert caught.value.field == field
+
+
+@pytest.mark.parametrize("expiry", [0.02, 1, 10])
+def test_prices_are_free_of_arbitrage_without_a_model_of_the_tails(monkeypatch, expiry):
+    monkeypatch.delattr("densiq.valuation.valuing.shape_like")
+    own = {"variance": 0.04, "kappa": 1.5, "theta": 0.04, "nu": 0.8, "rho": -0.7}
+    strikes, exact = np.linspace(1, 400, 400), heston_call(100, expiry, **own)
+    result = value(Heston(spot=100, **own), European(expiry=expiry, strikes=strikes))
+    assert result.certificate.arbitrage_free
+    assert np.diff(result.call, 2).min() > -1e-12
+    # The reference's quadrature cannot follow its waves much further from the money.
+    near = np.flatnonzero(np.abs(np.log(strikes / 100)) < 20 * (0.04 * expiry) ** 0.5)[::10]
+    assert result.call[near] == pytest.approx(list(map(exact, strikes[near])), abs=1e-6 * exact(100))

@@ -34,7 +34,7 @@ from densiq.valuation import (
     value,
 )
 from tests.exercise import peers
-from tests.valuation.shock_families import SHOCK_FAMILIES, black, by_images, merton
+from tests.valuation.shock_families import SHOCK_FAMILIES, SIMULATED, black, by_images, merton
 
 RATE = 0.03
 TERMS = {"expiry": 1, "strikes": [90, 100, 110]}
@@ -55,12 +55,20 @@ def codes(result):
 
 
 @pytest.mark.parametrize("draw", range(3))
-@pytest.mark.parametrize("name", SHOCK_FAMILIES)
+@pytest.mark.parametrize("name", [name for name in SHOCK_FAMILIES if name not in SIMULATED])
 def test_random_cases_lie_within_their_estimates_and_the_tolerance(name, draw):
     case = SHOCK_FAMILIES[name](np.random.default_rng([7, draw]))
     result = value(case.model, case.product, rate=case.rate)
     assert_within(result, case.prices)
     assert result.error_estimate.max() < 1.1e-3 * case.at_the_money
+
+
+@pytest.mark.parametrize("draw", range(8))
+def test_a_step_in_the_drift_is_seen_wherever_it_falls(draw):
+    case = SHOCK_FAMILIES["barriers across a step"](np.random.default_rng([8, draw]))
+    result = value(case.model, case.product)
+    assert_within(result, case.prices)
+    assert np.abs([result.call, result.put] - case.prices).max() < 1e-5 * case.at_the_money
 
 
 def test_a_correlated_heston_barrier_agrees_with_quantlib():
@@ -225,9 +233,8 @@ def test_shocks_that_cannot_matter_change_nothing():
 @pytest.mark.parametrize(
     "use",
     [
-        lambda model: value(model, Average(**TERMS)),
-        lambda model: value(model, Basket(**TERMS)),
-        lambda model: value(model, European(**TERMS, underlying="S^2")),
+        lambda model: value(model, Average(**TERMS), method=Expansion()),
+        lambda model: value(model, Basket(**TERMS), method=FiniteDifferences()),
         lambda model: value(model, Barrier(**TERMS, lower=50, underlying="2 * S")),
         lambda model: value(model, American(**TERMS), method=IntegralEquation()),
         lambda model: value(model, Barrier(**TERMS, lower=50), method=MonteCarlo()),

@@ -11,12 +11,12 @@ import numpy as np
 
 from densiq.base.arrays import Floats
 
-# Simpson's rule on a panel. A cell begins as two panels, and one that is rough is cut at its points.
+# Simpson's rule on a panel. Each cell begins as one, and a panel that is rough is cut at its points.
 _POINTS = np.linspace(0, 1, 9)
 _WEIGHTS = np.array([1, 4, 2, 4, 2, 4, 2, 4, 1]) / 24
 # A panel is rough if it could move a cell's mean of 1 / variance by this share, or the integral of
 # drift / variance, which is a change in the logarithm of V', by this much. They are empirical.
-_ROUGH_MEAN, _ROUGH_INTEGRAL = 1e-4, 1e-6
+_ROUGH_MEAN, _ROUGH_INTEGRAL = 5e-4, 5e-6
 _MOST_CUTS, _MOST_PANELS = 5, 2000
 
 
@@ -24,7 +24,7 @@ _MOST_CUTS, _MOST_PANELS = 5, 2000
 def cell_means(coefficients: Callable[[Floats], Floats], nodes: Floats) -> tuple[Floats, Floats]:
     """`coefficients` gives both at any states. Beside a variance of zero, the means are not finite."""
     gaps = np.diff(nodes)
-    cells, starts, width = np.arange(len(gaps)).repeat(2), np.tile([0.0, 0.5], len(gaps)), 0.5
+    cells, starts, width = np.arange(len(gaps)), np.zeros(len(gaps)), 1.0
     totals = np.zeros((2, len(nodes)))
     for cuts_left in range(_MOST_CUTS, -1, -1):
         shares = starts[:, None] + width * _POINTS

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from densiq.base.arrays import Floats, Ints
-from densiq.formulas.formula import as_formula
 from densiq.models.diffusion import Diffusion
 from densiq.models.piecewise import Piecewise
-from densiq.simulation.events import event_times, sampled_in_time
+from densiq.simulation.events import clocks, event_times
 from densiq.simulation.structure import unused_symbol
 
 # Dates that differ by this share of the last differ by rounding.
@@ -51,17 +50,13 @@ class GridTimes:
 def choose_timeline(diffusion: Diffusion, dates: Floats, steps: int) -> GridTimes:
     """About `steps` steps, with an edge at each date and break.
 
-    A span's clock is whichever gains most in it: the calendar, or the variance of one of the noises' terms.
+    A span's clock is whichever of `clocks` gains most in it.
     """
     breaks = diffusion.breaks[diffusion.breaks < dates[-1]]
     apart = np.abs(breaks - dates[np.minimum(dates.searchsorted(breaks * (1 - _SAME_DATE)), len(dates) - 1)])
     edges = np.unique(np.concatenate([[0.0], dates, breaks[apart > _SAME_DATE * dates[-1]]]))
-    spans = np.diff(edges)
-    loadings = [as_formula(each) for row in diffusion.volatility.values() for each in row.values()]
-    speeds = sampled_in_time(diffusion, [as_formula(1), *loadings], edges[:-1] + spans / 2) ** 2
-    clocks = np.cumsum(np.pad(speeds[speeds.any(axis=1)] * spans, ((0, 0), (1, 0))), axis=1)
-    roots = np.sqrt(clocks / clocks[:, -1:])
-    leading, span = np.diff(roots).argmax(axis=0), np.arange(len(spans))
+    roots = np.sqrt(clocks(diffusion, edges))
+    leading, span = np.diff(roots).argmax(axis=0), np.arange(len(edges) - 1)
     ends = np.column_stack([roots[leading, span], roots[leading, span + 1]])
     ends[ends[:, 1] - ends[:, 0] < _SAME_DATE] = 0.0, _SAME_DATE
     return GridTimes(edges, np.ceil(steps * (ends[:, 1] - ends[:, 0])).astype(np.int64), ends)

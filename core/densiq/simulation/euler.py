@@ -87,9 +87,9 @@ def euler_scheme(
             continue
         rows = {noise: noises[noise] for noise in diffusion.volatility.get(name, {})}
         drift, *loadings = structure.coefficients(diffusion, name)
-        rate, *ratios = structure.quotients(diffusion, name)
+        rate, *ratios = (None, None) if name in floors else structure.quotients(diffusion, name)
         drifted = dot([(ONE, symbol(name)), (drift, _STEP)])
-        if name not in floors and None not in ratios:
+        if None not in ratios:
             shock, variance = _noise(diffusion, rows, [ratio or ZERO for ratio in ratios])
             growth = dot([(rate or ZERO, _STEP), (as_formula(-0.5), variance), (ONE, shock)])
             start = drifted if rate is None else symbol(name)

@@ -50,7 +50,7 @@ def event_times(diffusion: Diffusion, expiry: float) -> Floats:
     scan = _scan(diffusion, [node for node in nodes if node in timed], expiry)
     breaks = diffusion.breaks[diffusion.breaks < expiry]
     times = np.union1d(np.linspace(0, expiry, _FIRST_STEPS + 1), breaks)
-    values = sampled_in_time(diffusion, watched, scan)
+    values = _sampled(diffusion, watched, scan)
     found = np.empty(0)
     for _ in range(_MOST_HALVINGS):
         checkpoint()
@@ -63,13 +63,22 @@ def event_times(diffusion: Diffusion, expiry: float) -> Floats:
     return found[(found > 0) & (found < expiry)]
 
 
+def clocks(diffusion: Diffusion, times: Floats) -> Floats:
+    """Rows that rise from 0 to 1 over `times`: the calendar, and the variance of each loading."""
+    spans = np.diff(times)
+    loadings = [as_formula(each) for row in diffusion.volatility.values() for each in row.values()]
+    speeds = _sampled(diffusion, [as_formula(1), *loadings], times[:-1] + spans / 2) ** 2
+    elapsed = np.cumsum(np.pad(speeds[speeds.any(axis=1)] * spans, ((0, 0), (1, 0))), axis=1)
+    return np.asarray(elapsed / elapsed[:, -1:])
+
+
 def _bent_steps(
     diffusion: Diffusion, formulas: Sequence[Formula], times: Floats, scan: Floats, values: Floats
 ) -> Ints:
     """Those between `times` in which the formulas, whose `values` on the scan are given, are too curved."""
     steps, step = np.diff(times), times.searchsorted(scan, side="right") - 1
     sizes = np.trapezoid(np.abs(values), scan)[:, None] + np.finfo(float).tiny
-    samples = sampled_in_time(diffusion, formulas, (times[:-1] + _SHARES[:, None] * steps).ravel())
+    samples = _sampled(diffusion, formulas, (times[:-1] + _SHARES[:, None] * steps).ravel())
     samples, shares = (
         samples.reshape(-1, len(_SHARES), len(steps))[:, :, step],
         (scan - times[step]) / steps[step],
@@ -87,7 +96,7 @@ def _scan(diffusion: Diffusion, timed: Sequence[Formula], expiry: float) -> Floa
     That is where it changes sign, as t - c does, or turns, as t^2 - 2 c t does.
     """
     even = np.linspace(0, expiry, _SCAN + 1)
-    values = sampled_in_time(diffusion, timed, even)
+    values = _sampled(diffusion, timed, even)
     before, after = values[:, :-1], values[:, 1:]
     row, cell = np.nonzero(np.sign(before) * np.sign(after) + (before == 0) * (after < 0) < 0)
     crossings = even[cell] + expiry / _SCAN * before[row, cell] / (before[row, cell] - after[row, cell])
@@ -103,7 +112,7 @@ def _scan(diffusion: Diffusion, timed: Sequence[Formula], expiry: float) -> Floa
     return scan[(scan > 0) & (scan < expiry)]
 
 
-def sampled_in_time(diffusion: Diffusion, formulas: Sequence[Formula], times: Floats) -> Floats:
+def _sampled(diffusion: Diffusion, formulas: Sequence[Formula], times: Floats) -> Floats:
     """A row for each formula at each probe. What is undefined counts as zero."""
     given = symbols_at(diffusion, times)
     given |= {

@@ -42,15 +42,24 @@ class Noise:
 
     The stream does not depend on how many tiles are drawn at a time. With `sobol` off it is all random.
     `spare` holds the importance of each further normal that the caller wants beside the increments.
+    A span is as important as it is long: on whichever of the `clocks` it is longest, or else in time.
     """
 
     def __init__(
-        self, correlation: Floats, times: Floats, *, seed: int, sobol: bool, spare: Floats = _NONE
+        self,
+        correlation: Floats,
+        times: Floats,
+        *,
+        seed: int,
+        sobol: bool,
+        spare: Floats = _NONE,
+        clocks: Floats | None = None,
     ) -> None:
         self._mixing, weights = _factors(correlation)
         self._links, self._weights = _bridge(times)
         self._shape = (len(times) - 1, len(weights), PAIRS)
-        spans = times[self._links[:, 2]] - times[self._links[:, 0]]
+        clocks = times[None] if clocks is None else clocks
+        spans = (clocks[:, self._links[:, 2]] - clocks[:, self._links[:, 0]]).max(axis=0)
         spans[0] *= 2
         # Rounded, so that equal spans keep their order when the expiry moves.
         importance = np.append(np.outer(np.round(spans / spans[0], 9), weights), spare)

@@ -160,9 +160,18 @@ def simulate_options(
     formula = as_formula(underlying)
     scheme = euler.euler_scheme(diffusion, [formula], hedged=control, strokes=strokes)
     linear = structure.has_linear_mean(diffusion, formula, scheme.disturbed, strokes)
-    begin = partial(Run, diffusion, scheme, strikes=strikes, seed=int(seed), control=control, linear=linear)
-
     events = event_times(diffusion, expiry)
+    begin = partial(
+        Run,
+        diffusion,
+        scheme,
+        strikes=strikes,
+        seed=int(seed),
+        control=control,
+        linear=linear,
+        eventful=len(events) > 0,
+    )
+
     times = time_grid(diffusion, expiry, int(steps or _first_steps(diffusion, scheme, expiry)), events)
     if paths is None:
         least, most = _least_tiles(diffusion, scheme, times), methods.MOST_PATHS // LANES

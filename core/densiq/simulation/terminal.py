@@ -15,6 +15,7 @@ from densiq.models.diffusion import Diffusion
 from densiq.simulation import hedges, stepping
 from densiq.simulation.batches import GROUPS, Batches, Sample
 from densiq.simulation.euler import Scheme
+from densiq.simulation.events import clocks
 from densiq.simulation.noise import Noise
 from densiq.simulation.strokes import JUMP_IMPORTANCE, draw_jumps
 
@@ -82,7 +83,10 @@ def path_cost(diffusion: Diffusion, scheme: Scheme, steps: int, expiry: float) -
 
 
 class Run:
-    """With `control`, paths are Sobol points aimed along the expansion's first-order term."""
+    """With `control`, paths are Sobol points aimed along the expansion's first-order term.
+
+    A model that is `eventful` can have much of its variance in a few short steps.
+    """
 
     def __init__(
         self,
@@ -94,6 +98,7 @@ class Run:
         seed: int,
         control: bool,
         linear: bool,
+        eventful: bool,
     ) -> None:
         self._diffusion, self._scheme, self._times = diffusion, scheme, times
         self.steps, self.tiles = len(times) - 1, 0
@@ -101,7 +106,14 @@ class Run:
         self.tile_cost = LANES * path_cost(diffusion, scheme, self.steps, float(times[-1]))
         self._jumps = list(scheme.strokes.jumps.values())
         spare = np.tile(JUMP_IMPORTANCE, len(self._jumps))
-        self._noise = Noise(diffusion.correlation_matrix, times, seed=seed, sobol=control, spare=spare)
+        self._noise = Noise(
+            diffusion.correlation_matrix,
+            times,
+            seed=seed,
+            sobol=control,
+            spare=spare,
+            clocks=clocks(diffusion, times) if eventful else None,
+        )
         self._increments = len(diffusion.correlation_matrix) + 2 * len(self._jumps)
         self._generator = np.random.Generator(np.random.SFC64([seed, 1]))
         numbers = PAIRS * (self.steps * self._increments + 2 * len(diffusion.state))

@@ -32,6 +32,8 @@ _METHODS = Menu(
 )
 # The share of the tolerance that the mesh leaves to the European option of a knock-in.
 _EUROPEAN_SHARE, _TIGHTEST = 0.4, 1e-6
+# A knock-out takes only its forward from the European option, which is not worth a long simulation.
+_FOR_FORWARD = 0.01
 
 # Values the barrier's European option by a method, with or without Greeks.
 EuropeanValuer = Callable[[Method, bool], Valuation]
@@ -49,7 +51,7 @@ def value_barrier(
     if not isinstance(method, MonteCarlo) and (shocked or _suits_mesh(model, claim)):
         with suppress(NotMonotoneError):
             out, accuracy = value_rolled(model, product, rate, method, greeks)
-            share = max(_EUROPEAN_SHARE * tolerance, _TIGHTEST) if knock_in else tolerance
+            share = max(_EUROPEAN_SHARE * tolerance, _TIGHTEST) if knock_in else _FOR_FORWARD
             whole = european(Auto(tolerance=share), greeks and knock_in)
             if knock_in:
                 return _knocked_in(whole, out, accuracy)

@@ -6,7 +6,7 @@ finds where the law goes, and there each formula is compared with its polynomial
 since `with_events` has made the series resolve them.
 """
 
-from collections.abc import Mapping, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from densiq.base.arrays import Floats
 from densiq.base.checkpoints import checkpoint
 from densiq.expansion.kinks import as_extreme
 from densiq.formulas.arrays import evaluate
-from densiq.formulas.formula import Formula, dot, names_in, symbol
+from densiq.formulas.formula import Formula, dot, names_in, parts, symbol
 from densiq.grids.coordinates import Bottom, find_bottoms
 from densiq.grids.pilot import stable_steps
 from densiq.simulation.paths import Simulation
@@ -34,6 +34,8 @@ _TERMS = np.linalg.inv(np.vander(_SHARES, increasing=True))
 # A remainder within twice the last term shows in the series' own estimate. A last term this many times the
 # formula's change foretells nothing: there is a kink beside the centre. Both are empirical.
 _FORESEEN, _WILD = 2.0, 30.0
+# Formulas often share parts, so this many are evaluated together.
+_TOGETHER = 16
 _TINY = 1e-300
 
 
@@ -53,17 +55,21 @@ def unseen_error(claim: Claim) -> float:
     positive = {name for name, floor in floors.items() if floor.calm and floor.level == 0}
     positive |= {name for name in diffusion.state if stays_above(diffusion, name, 0.0)}
     look = _Look(claim, positive)
-    error = sum(float(look.surprise(branch, look.size(branch), last=True)) for branch in curved & {*branches})
-    for name, influence in _influences(claim, look).items():
-        checkpoint()
-        share = look.chance_of_floor(name, bottoms[name]) if name in bottoms else 0.0
-        if drifts[name] in curved:
-            pace = look.spreads[name] / claim.expiry
-            share += look.surprise(drifts[name], pace) / pace
-        if variances[name] in curved:
-            level = look.size(variances[name], about_zero=True)
-            share += look.surprise(variances[name], level) / level
-        error += influence * share
+    sizes = {branch: look.size(branch) for branch in branches if branch in curved}
+    error = sum(float(by_date[-1]) for by_date in look.surprises(list(sizes.items())))
+    influences = _influences(claim, look)
+    for name, bottom in bottoms.items():
+        error += influences[name] * look.chance_of_floor(name, bottom)
+    # A drift is measured by the pace at which its state spreads, and a variance by its own level.
+    watched = [
+        (name, each, look.spreads[name] / claim.expiry) for name, each in drifts.items() if each in curved
+    ]
+    watched += [
+        (name, each, look.size(each, about_zero=True)) for name, each in variances.items() if each in curved
+    ]
+    surprises = look.surprises([(formula, size) for _, formula, size in watched])
+    for (name, _, size), by_date in zip(watched, surprises, strict=True):
+        error += influences[name] * float(look.durations @ by_date) / size
     return error
 
 
@@ -109,29 +115,25 @@ class _Look:
         spreads = np.abs(states - centres).mean(axis=2).max(axis=1) + _TINY
         self.spreads = dict(zip(diffusion.state, spreads.tolist(), strict=True))
         self.given = symbols_at(diffusion, np.nextafter(dates, 0)[:, None])
-        self._durations = np.diff(dates, prepend=0.0) / expiry
+        self.durations = np.diff(dates, prepend=0.0) / expiry
         self._chances = np.repeat([1.0, _STRETCHED_WEIGHT], self._paths) / self._paths
 
     def size(self, formula: Formula, *, about_zero: bool = False) -> float:
         """Its mean over all dates, or else its mean distance from its median at expiry."""
-        values = np.nan_to_num(self._along(formula, np.ones(1))[0, :, : self._paths], posinf=0.0, neginf=0.0)
+        values = np.nan_to_num(
+            self._along([formula], np.ones(1))[0][0, :, : self._paths], posinf=0.0, neginf=0.0
+        )
         if about_zero:
-            return float(self._durations @ np.abs(values).mean(axis=1)) + _TINY
+            return float(self.durations @ np.abs(values).mean(axis=1)) + _TINY
         return float(np.abs(values[-1] - np.median(values[-1])).mean()) + _TINY
 
-    def surprise(self, formula: Formula, size: float, *, last: bool = False) -> float:
-        """The mean of what its polynomial neither gives nor foretells: over all dates, or at the `last`."""
-        values = self._along(formula, np.append(_SHARES, 1.0))
-        with np.errstate(all="ignore"):
-            true, middle = values[-1], values[_DEGREE // 2]
-            terms = np.tensordot(_TERMS[1:], values[:-1] - middle, axes=1)
-            remainder = np.abs(true - middle - terms.sum(axis=0))
-            change, last_term = np.abs(true - middle) + size, np.abs(terms[-1])
-            surprises = np.where(
-                last_term > _WILD * change, change, np.maximum(remainder - _FORESEEN * last_term, 0)
-            )
-        by_date = np.nan_to_num(surprises, posinf=0.0) @ self._chances
-        return float(by_date[-1] if last else self._durations @ by_date)
+    def surprises(self, sized: Sequence[tuple[Formula, float]]) -> Iterator[Floats]:
+        """For each formula and size: by date, the mean of what its polynomial neither gives nor foretells."""
+        for first in range(0, len(sized), _TOGETHER):
+            checkpoint()
+            formulas, sizes = zip(*sized[first : first + _TOGETHER], strict=True)
+            for values, size in zip(self._along(formulas, np.append(_SHARES, 1.0)), sizes, strict=True):
+                yield _unforeseen(values, size) @ self._chances
 
     def chance_of_floor(self, name: str, bottom: Bottom) -> float:
         """A vol that vanishes on the floor slows the approach, so stretched paths then say nothing."""
@@ -139,13 +141,24 @@ class _Look:
         stretched = (self.centres[name] + self._moves[name][:, self._paths :] <= bottom.level).any(axis=0)
         return float(np.concatenate([touched, stretched & (not bottom.calm)]) @ self._chances)
 
-    def _along(self, formula: Formula, shares: Floats) -> Floats:
-        """Indexed first by the share of the way from the centre."""
+    def _along(self, formulas: Sequence[Formula], shares: Floats) -> list[Floats]:
+        """Each is indexed first by the share of the way from the centre."""
         given = dict(self.given)
-        for name in names_in(formula) & self.centres.keys():
+        for name in {node.name for node in parts(formulas)} & self.centres.keys():
             given[symbol(name)] = self.centres[name] + shares[:, None, None] * self._moves[name]
         with np.errstate(all="ignore"):
-            return evaluate([formula], given, (len(shares), len(self._durations), 2 * self._paths))[0]
+            return evaluate(formulas, given, (len(shares), len(self.durations), 2 * self._paths))
+
+
+@np.errstate(all="ignore")
+def _unforeseen(values: Floats, size: float) -> Floats:
+    """From a formula's values at `_SHARES` of the way to each path, and then on it."""
+    true, middle = values[-1], values[_DEGREE // 2]
+    terms = np.tensordot(_TERMS[1:], values[:-1] - middle, axes=1)
+    remainder = np.abs(true - middle - terms.sum(axis=0))
+    change, last_term = np.abs(true - middle) + size, np.abs(terms[-1])
+    found = np.where(last_term > _WILD * change, change, np.maximum(remainder - _FORESEEN * last_term, 0))
+    return np.asarray(np.nan_to_num(found, posinf=0.0))
 
 
 def _influences(claim: Claim, look: _Look) -> Mapping[str, float]:

@@ -55,7 +55,7 @@ def _observed(product: Product, plain: Economy) -> tuple[Economy, Strokes]:
 
 
 def _with_jumps(claim: Claim, plain: Economy, asset: Formula, jumps: Jumps) -> tuple[Claim, Formula]:
-    """Also the jumps' factor. The product reads the asset's state times that, and the model the state alone."""
+    """Also the jumps' factor. The product reads the asset's state times that; the model, the state alone."""
     diffusion, strokes = claim.diffusion, claim.strokes
     factor = unused_symbol("jumps", diffusion)
     price = {asset: asset * factor}

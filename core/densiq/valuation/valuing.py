@@ -1,7 +1,7 @@
 """From a model and a product to prices, with their errors, Greeks and density."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from densiq.base.notices import listing
 from densiq.fourier.inversion import FourierPrices
 from densiq.laws.approximation import STEP, Shape
 from densiq.laws.certificate import certify
-from densiq.laws.draft import model_draft, raw_draft
+from densiq.laws.draft import Draft, model_draft, raw_draft
 from densiq.laws.law import Law
 from densiq.laws.options import Projection, check_improve
 from densiq.laws.projection import project
@@ -24,7 +24,7 @@ from densiq.sabr.look_alike import shape_like
 from densiq.valuation import estimates
 from densiq.valuation.barrier_products import Barrier
 from densiq.valuation.barriers import value_barrier
-from densiq.valuation.by_fourier import fourier_derivatives, fourier_estimate
+from densiq.valuation.by_fourier import fourier_derivatives, fourier_estimate, plain_draft
 from densiq.valuation.claim import Claim
 from densiq.valuation.early import value_early
 from densiq.valuation.early_products import American
@@ -38,7 +38,7 @@ from densiq.valuation.rolled import Rollable, shock_methods, value_rolled
 from densiq.valuation.stroked import stroked_claim
 
 # Exact prices deserve a finer law than a series does. A spline's error goes as the step to the fourth. The
-# second step is taken if the first moves a price by more than this share of the at-the-money one.
+# next draft is tried if one moves a price by more than this share of the at-the-money one.
 _EXACT_STEPS, _UNMOVED = (STEP / 2, STEP / 8), 3e-7
 # Of the mean: the error allowed when there is no time value to measure it by.
 _ROUNDING = 1e-13
@@ -56,6 +56,16 @@ class _Priced(NamedTuple):
     scale: float
     floor: float
     claim_of: _Claimer
+
+
+class _Improved(NamedTuple):
+    """The law, if one was found, with its prices and how far it has moved each."""
+
+    law: Law | None
+    call: Floats
+    put: Floats
+    moves: Floats | float
+    warnings: tuple[Notice, ...]
 
 
 def value(
@@ -101,11 +111,8 @@ def value(
             room = np.maximum(errors, allowed)
             if estimate.shape:  # its tails are sound, so a move is only a loss
                 room = np.where(errors < allowed, allowed - errors, errors)
-            law, moves, notices = _projected(priced, improve, strikes, room)
-            warnings += notices
-            if law is not None:
-                call, put = law.call(strikes), law.put(strikes)
-                errors = errors + moves
+            law, call, put, moves, notices = _projected(priced, improve, strikes, room, shown=density)
+            errors, warnings = errors + moves, warnings + notices
         if priced.floor > 0 and (settled := strikes <= priced.floor).any():
             call, put = np.where(settled, estimate.mean - strikes, call), np.where(settled, 0.0, put)
             detail = f"Past fixings make the call a forward, and the put nil, {listing(strikes[settled])}."
@@ -196,17 +203,16 @@ def _diffusive_claim(model: Model, product: Product, rate: float) -> Claim:
 
 
 def _projected(
-    priced: _Priced, improve: bool | Projection | None, strikes: Floats, room: Floats
-) -> tuple[Law | None, Floats | float, tuple[Notice, ...]]:
-    """The law, and how far it moves each call. One that nobody asked for is dropped if it spoils them."""
+    priced: _Priced, improve: bool | Projection | None, strikes: Floats, room: Floats, *, shown: bool
+) -> _Improved:
+    """A law that nobody asked for is dropped if it moves a price by more than its `room`."""
     estimate = priced.estimate
     options = improve if isinstance(improve, Projection) else _AUTOMATIC
-    steps = _EXACT_STEPS if isinstance(estimate.method, Fourier) else (STEP,)
     try:
-        shape = _shape(priced)
-        for step in steps:
-            projected = project(model_draft(shape, estimate.prices, options, None, step), options)
-            moves = np.abs(projected.law.call(strikes) - estimate.call)
+        for draft in _drafts(priced, options, shown=shown):
+            projected = project(draft, options)
+            call = projected.law.call(strikes)
+            moves = np.abs(call - estimate.call)
             if moves.max(initial=0.0) <= _UNMOVED * estimate.at_the_money:
                 break
     except InputError:
@@ -214,12 +220,24 @@ def _projected(
             raise
     else:
         if improve or (moves <= room).all():
-            return projected.law, moves, projected.warnings
+            return _Improved(projected.law, call, projected.law.put(strikes), moves, projected.warnings)
     detail = (
         "No smooth density holds these prices, as when the underlying has an atom, so they are the "
         "method's own. Set improve to true to project them regardless."
     )
-    return None, 0.0, (Notice("not_projected", detail),)
+    return _Improved(None, estimate.call, estimate.put, 0.0, (Notice("not_projected", detail),))
+
+
+def _drafts(priced: _Priced, options: Projection, *, shown: bool) -> Iterator[Draft]:
+    """The cheapest first. A law whose density is not `shown` may do without a model of its tails."""
+    prices, steps = priced.estimate.prices, [STEP]
+    if isinstance(prices, FourierPrices):
+        steps = list(_EXACT_STEPS)
+        if not shown and options is _AUTOMATIC and (draft := plain_draft(prices)):
+            yield draft
+    shape = _shape(priced)
+    for step in steps:
+        yield model_draft(shape, prices, options, None, step)
 
 
 def _shape(priced: _Priced) -> Shape:

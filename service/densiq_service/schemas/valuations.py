@@ -65,7 +65,9 @@ class Barrier(Options):
 
 
 class Averaged(Options):
-    underlying: str | None = Field(None, description="A smooth formula. Left out: the model's one asset.")
+    underlying: str | None = Field(
+        None, description="A formula, smooth unless there are fixings. Left out: the model's one asset."
+    )
     fixings: Numbers | None = Field(None, description="Increasing times up to expiry. Left out: continuous.")
     start: float = Field(0.0, description="When a continuous average begins. Negative if it has begun.")
     past_fixings: Numbers | None = Field(
