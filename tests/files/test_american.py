@@ -15,11 +15,11 @@ def skewed(strike):
     return 0.28 - 0.1 * math.log(strike / 200)
 
 
-def text(header, line, strikes, days, rate, dividend, sides="CP"):
+def text(header, line, strikes, days, rate, dividend, sides="CP", value=american):
     rows = [header]
     for strike in strikes:
         for side in sides:
-            mid = round(american(side, strike, 200, days, skewed(strike), rate, dividend), 2)
+            mid = round(value(side, strike, 200, days, skewed(strike), rate, dividend), 2)
             rows.append(f"{days}D,{side},{strike},{mid - 0.02:.2f},{mid + 0.02:.2f}{line}")
     return "expiry,type,strike,bid,ask" + "\n".join(rows)
 
@@ -76,3 +76,25 @@ def test_european_prices_are_blacks_at_the_american_vol():
         assert found == pytest.approx(
             [price(*option, forward, years, vol, rate) for option in options], rel=1e-3
         )
+
+
+UNSIGNED = {
+    "three strikes": ("", "", range(190, 211, 10), 365, 0.05, 0.0),
+    "four strikes and a spot": (",spot", ",200", range(185, 216, 10), 180, 0.04, 0.0),
+    "45 days": ("", "", NEAR, 45, 0.05, 0.0),
+    "90 days, five strikes": ("", "", range(190, 211, 5), 90, 0.05, 0.0),
+}
+
+
+@pytest.mark.parametrize("terms", UNSIGNED.values(), ids=UNSIGNED)
+def test_a_short_american_chain_is_not_european_in_silence(read, terms):
+    assert codes(read(text(*terms))) & {"american_as_european", "american_converted"}
+    assert "american" not in str(codes(read(text(*terms), exercise_style="european")))
+
+
+@pytest.mark.parametrize("terms", UNSIGNED.values(), ids=UNSIGNED)
+def test_the_same_chain_of_european_options_brings_no_doubt(read, terms):
+    def european(side, strike, spot, days, vol, rate, dividend):
+        return price(side, strike, spot * math.exp((rate - dividend) * days / 365), days / 365, vol, rate)
+
+    assert "american" not in str(codes(read(text(*terms, value=european))))

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from densiq.base.errors import InputError
 from densiq_service.files.grids import Row
+from densiq_service.files.quotes import time_units
 from densiq_service.files.schemas import ImportOptions
 from densiq_service.files.spellings import clocks, dates, numbers
 from densiq_service.files.spellings.clocks import Moment
@@ -14,8 +15,6 @@ from densiq_service.files.spellings.numbers import UnreadableError
 from densiq_service.files.tables.headers import Column, Layout
 from densiq_service.files.tables.table import Table
 
-_USUAL_YEARS = {*range(1, 11), 12, 15, 20, 25, 30, 35, 40, 45, 50}
-_USUAL_MONTHS = {1, 2, 3, 4, 5, 6, 9, 12, 15, 18, 24, 36, 48, 60, 72, 84, 96, 108, 120, 180, 240, 360}
 _DATED_TITLE = re.compile(r"\b(?:date|as of|as at|asof)\b[ :=]*(.+)", re.IGNORECASE)
 
 
@@ -24,8 +23,8 @@ class QuoteTable(Table):
     layout: Layout
     _count_units: dict[int, str] = field(default_factory=dict)
     _nows: dict[tuple[str, str], Moment | None] = field(default_factory=dict)
-    # Whether whole numbers were read as years for want of other evidence, so that prices may show better.
-    years_are_guessed: bool = False
+    # Times that were read as years by their size alone. The quotes may bear that out, or overturn it.
+    guessed_years: time_units.Guess | None = None
 
     def moment(self, text: str, row: Row, column: Column | None = None) -> Moment | None:
         day = self.day(text, row)
@@ -85,25 +84,12 @@ class QuoteTable(Table):
         rows = [row for row in self.rows if not dates.readings(row.cell(column.index))]
         counts = {each.value() for row in rows if (each := self.readable(row, column)) and each.digits > 0}
         is_long_dated = self.layout.startswith("cds") or bool(column.role != "tenor" and self.column("tenor"))
-        if not counts:
-            return "years"
-        longest, are_whole = max(counts), all(count.is_integer() for count in counts)
-        if counts <= _USUAL_MONTHS and not counts.isdisjoint({18, 24, 36}) and len(counts) > 2:
-            unit = "months"
-        elif longest > max(_USUAL_YEARS):
-            unit = "months" if is_long_dated and counts <= _USUAL_MONTHS else "days"
-        elif is_long_dated:
-            return "years"
-        elif are_whole and not counts <= _USUAL_YEARS and len(counts) < longest:
-            unit = "days"
-        else:
-            self.years_are_guessed = True
-            if longest <= 5 or min(counts) < 1:
-                return "years"
-            unit = "years"
-        detail = f"Times such as {longest:g} were read as {unit}. If they are not, set options.time_unit."
-        self.warn("unit_assumed", detail)
-        return unit
+        guess = time_units.guess(counts, is_long_dated=is_long_dated)
+        if counts and guess.unit == "years" and not is_long_dated:
+            self.guessed_years = guess
+        elif guess.doubt:
+            self.warn("unit_assumed", guess.doubt)
+        return guess.unit
 
     def now(self, row: Row) -> Moment | None:
         """When the row's quotes were taken."""

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from densiq.base import black
+from densiq.base.arrays import Floats
 from densiq.calibration.parity import ImpliedForward
 from densiq.exercise import chains
 from densiq.exercise.chains import FittedCarry, PairedQuotes, RateBelief, Underlying
@@ -22,6 +24,12 @@ _NEARBY_RATE, _GIVEN_RATE = 0.005, 1e-5
 _TESTED_EXPIRIES, _FEWEST_PAIRS = 3, 5
 # Odds of 1,000 to 1 overturn what the symbols suggest. Misses under this share of a mid's error are noise.
 _DECISIVE, _LEAST_MISS = math.log(1000), 0.08
+# Short of that, odds within a factor of e are even. Nine pairs on a straight line leave no room for doubt.
+_EVEN, _AMPLE_PAIRS = 1.0, 9
+# Rates have lain between -1% and 6% in the large markets.
+_USUAL_RATE = RateBelief(0.03, 0.025)
+# The change of a vol that is worth a warning: where American is the likelier style, and at even odds.
+_MATERIAL, _LARGE = 2e-3, 0.01
 # So short an expiry has about the spot for its forward.
 _SPOT_EXPIRY = 0.1
 _TITLED = re.compile(
@@ -49,11 +57,17 @@ def recognise(table: Table, slices: Sequence[Slice], parities: Parities) -> Amer
     tested = [each for each in paired if len(pairs.of(each)) >= _FEWEST_PAIRS][:_TESTED_EXPIRIES]
     european = [_fit(table, smile, parities, None) for smile in tested]
     is_suspect = style or usual == "american" or any(parities[each].looks_american for each in paired)
-    if not is_suspect and _log_odds([each._replace(misfit=0.0) for each in european], european) <= _DECISIVE:
-        return None  # Not even a perfect American fit would decide, so the dearer fits are spared.
+    underlyings = _underlyings(table, slices, parities)
+    # American fits are dear, so they are spared where not even a perfect one would tell.
+    best_odds = _log_odds([each._replace(misfit=0.0) for each in european], european)
+    if not is_suspect and best_odds <= _DECISIVE:
+        is_plain = european and european[0].pairs >= _AMPLE_PAIRS and best_odds < _EVEN
+        if not is_plain or european[0].rate < -2 * european[0].rate_error:
+            _warn_if_in_doubt(table, paired, parities, underlyings)
+        return None
     odds = {
         each: _log_odds([_fit(table, smile, parities, each) for smile in tested], european)
-        for each in _underlyings(table, slices, parities)
+        for each in underlyings
     }
     underlying = max(odds, key=lambda each: odds[each])
     if style:
@@ -65,6 +79,7 @@ def recognise(table: Table, slices: Sequence[Slice], parities: Parities) -> Amer
     elif odds[underlying] > -_DECISIVE and is_suspect:
         evidence = "Options deep in the money break parity as American ones do"
     else:
+        _warn_if_in_doubt(table, paired, parities, [each for each in odds if odds[each] > -_DECISIVE])
         return None
     detail = f"{evidence}, so their premium for early exercise was removed: see options.exercise_style."
     table.warn("american_converted", detail)
@@ -115,6 +130,47 @@ def as_european(
         band = band and Band(min(max(band.bid - premium, 0.0), price), max(band.ask - premium, price))
         found[strike] = point._replace(mid=price, band=band)
     return found
+
+
+def _warn_if_in_doubt(
+    table: Table, paired: Sequence[Slice], parities: Parities, underlyings: Sequence[Underlying]
+) -> None:
+    """Of a chain that stays European, if American prices explain its longest expiry as well.
+
+    Early exercise steepens call less put, so a European reading of it gives too low a rate. Where the
+    pairs are too few to show more, how usual each reading's rate is breaks the tie.
+    """
+    smile = next((each for each in paired if len(pairs.of(each)) > 2), None)
+    if smile is None or (quotes := _quotes(smile)) is None:
+        return
+    european = _fit(table, smile, parities, None)
+    for underlying in underlyings:
+        american = _fit(table, smile, parities, underlying)
+        odds = _log_odds([american], [european]) + _log_belief(american.rate) - _log_belief(european.rate)
+        if odds < -_EVEN:
+            continue
+        changes = np.abs(_vols(quotes, american, underlying) / _vols(quotes, european, None) - 1)
+        if (change := np.nan_to_num(changes).max()) > (_MATERIAL if odds > 0 else _LARGE):
+            doubt = f"American ones fit as well, and would move the vols of {smile.name:.60}"
+            size = f"by up to {change:.1%} of themselves: set options.exercise_style."
+            table.warn("american_as_european", f"The options were read as European. {doubt} {size}")
+            return
+
+
+def _log_belief(rate: float) -> float:
+    return -0.5 * ((rate - _USUAL_RATE.mean) / _USUAL_RATE.deviation) ** 2
+
+
+def _vols(quotes: PairedQuotes, carry: FittedCarry, underlying: Underlying | None) -> Floats:
+    """Out of the money. With no `underlying` the options are European."""
+    forward, rate, expiry, strikes = carry.forward, carry.rate, quotes.expiry, quotes.strikes
+    signs = np.where(strikes >= forward, 1.0, -1.0)
+    prices = np.where(signs > 0, quotes.calls, quotes.puts)
+    if underlying:
+        prices = chains.european_prices(
+            strikes, prices, signs, forward=forward, rate=rate, expiry=expiry, underlying=underlying
+        )
+    return black.implied_vols(forward, strikes, prices * math.exp(rate * expiry), expiry)
 
 
 def _underlyings(table: Table, slices: Sequence[Slice], parities: Parities) -> list[Underlying]:

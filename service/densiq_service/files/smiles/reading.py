@@ -14,12 +14,14 @@ from densiq_service.files.smiles.gathering import gather
 def read_smiles(grid: Grid, table: QuoteTable) -> tuple[QuoteTable, list[Completed]]:
     """If the quotes show that times read as years are in another unit, the table is read again."""
     found = _smiles(table)
-    other = vol_checks.other_time_unit(found) if table.years_are_guessed else None
-    if other and (again := find_table(grid, table.options.model_copy(update={"time_unit": other.unit}))):
-        table, found = again, _smiles(again)
-        table.warn(
-            "unit_assumed", f"Times were read as {other.unit}, since {other.evidence}: see options.time_unit."
-        )
+    if guess := table.guessed_years:
+        other = vol_checks.other_time_unit(found)
+        if other and (again := find_table(grid, table.options.model_copy(update={"time_unit": other.unit}))):
+            table, found = again, _smiles(again)
+            detail = f"Times were read as {other.unit}, since {other.evidence}: see options.time_unit."
+            table.warn("unit_assumed", detail)
+        elif guess.doubt and not vol_checks.bear_out_years(table, found):
+            table.warn("unit_assumed", guess.doubt)
     vol_checks.check(table, found)
     return table, found
 

@@ -19,6 +19,8 @@ _DIFFERENT, _IRRECONCILABLE = 1.25, 3.0
 _LOW_VOL, _LOW_LONG_VOL, _LONG = 0.035, 0.1, 4
 # Only surfaces of rates start as late as the first number of years, except at 10, or reach the second.
 _LATE_START, _LATE_END = 7, 25
+# Few currencies with listed options pay more interest.
+_HIGHEST_RATE = 0.2
 # At the money: the vols that pass without a warning, and without a refusal. Normal vols are those of rates.
 _USUAL, _POSSIBLE = (0.02, 4.0), (5e-4, 15.0)
 _USUAL_NORMAL, _POSSIBLE_NORMAL = (1e-4, 0.05), (1e-6, 0.2)
@@ -51,6 +53,20 @@ def other_time_unit(found: Sequence[Completed]) -> OtherUnit | None:
     if vol and vol < (_LOW_LONG_VOL if years >= _LONG else _LOW_VOL):
         return OtherUnit("days", f"as years they give a vol of {vol:.2%}")
     return None
+
+
+def bear_out_years(table: Table, found: Sequence[Completed]) -> bool:
+    """Whether the file's own vols, or its discount factors, show that its times are in years."""
+    if not found or found[0].reading.is_rate:
+        return False
+    if ratios := [ratio for each in found if (ratio := _stated_over_ours(each))]:
+        return 1 / _DIFFERENT < median(ratios) < _DIFFERENT
+    longest = max(found, key=lambda each: each.smile.expiry)
+    smile = longest.smile
+    if table.options.rate is not None or "rate" in smile.stated or smile.is_american:
+        return False  # Its discount factor was made from the time.
+    rate_if_months = -math.log(longest.body["discount_factor"]) / smile.expiry * PER_YEAR["months"]
+    return bool(rate_if_months > _HIGHEST_RATE)
 
 
 def _is_rate_future(found: Completed) -> bool:
