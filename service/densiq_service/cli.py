@@ -30,7 +30,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(_CLOSED_PIPE)
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
-    except (CommandError, OSError) as error:
+    except OSError as error:
+        sys.exit(
+            message(options.command, f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        )
+    except CommandError as error:
         sys.exit(message(options.command, str(error)))
 
 

@@ -57,6 +57,38 @@ def test_strikes_come_from_the_flag_or_the_request_or_the_quotes(densiq):
     assert surface["smiles"][0]["result"]["strikes"] == [110]
 
 
+def test_a_flag_takes_percent_and_basis_points(densiq):
+    body = {"forward": 0.03, "expiry": 1, "model": BLACK["model"], "shift": 0.02}
+    reply = json.loads(densiq("price - --json --strikes -0.5% -1e-3 2.7% 350bp", body).out)
+    assert reply["strikes"] == [-0.005, -0.001, 0.027, 0.035]
+
+
+def test_every_greek_is_a_column_and_a_terminal_folds_them(densiq, monkeypatch):
+    model = {"type": "sde", "state": {"S": 100}, "diffusion": {"S": {"W": "20"}}}
+    product = {"type": "european", "underlying": "S", "expiry": 1, "strikes": [90, 100]}
+    body = {"model": model, "product": product, "greeks": True}
+    rows = list(csv.DictReader(io.StringIO(densiq("price - --csv", body).out)))
+    # Bachelier's gamma is the normal density over the deviation.
+    for row, gamma in zip(rows, [0.01760327, 0.01994711], strict=True):
+        assert abs(float(row["gamma.call"]) - gamma) <= float(row["gamma.error_estimate"]) < 0.01 * gamma
+    (head,) = (line for line in densiq("price -", body).out.splitlines() if "gamma" in line)
+    assert head.startswith("strikes")
+    monkeypatch.setenv("COLUMNS", "60")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    heads = [line for line in densiq("price -", body).out.splitlines() if line.startswith("strikes")]
+    assert max(map(len, heads)) <= 60
+    assert [name for line in heads for name in line.split()[1:]] == head.split()[1:]
+
+
+def test_a_folder_stands_for_its_tables(densiq):
+    names = " ".join(sorted(f"market/{each.name}" for each in (EXAMPLES / "market").iterdir()))
+    assert densiq("import market").out == densiq(f"import {names}").out
+
+
+def test_a_flag_that_changes_nothing_says_so(densiq):
+    assert "--recovery is for reading files" in densiq("cva ../sabr_swap_cva.json --recovery 0.2").err
+
+
 def test_flags_set_how_quotes_are_fitted(densiq):
     quotes = json.loads(densiq("import cube.csv --tolerance 0 --match-atm").out)["smiles"][0]["quotes"]
     assert (quotes["tolerance"], quotes["match_atm"]) == (0, True)
@@ -112,7 +144,7 @@ def test_every_operation_has_a_table_and_a_picture(densiq, operation, tmp_path):
 @pytest.mark.parametrize(
     ("line", "stdin", "message"),
     [
-        ("price missing.csv", b"", "No such file"),
+        ("price missing.csv", b"", "missing.csv: No such file"),
         ("price -", b"", "is empty"),
         ("price -", b"{", "must be JSON"),
         ("price -", BLACK, "strikes is required"),
@@ -130,6 +162,13 @@ def test_every_operation_has_a_table_and_a_picture(densiq, operation, tmp_path):
         ("cva swap.json --own bank", b"", "--cds is required"),
         ("cva - --quotes cube.csv", {}, "must hold a swap"),
         ("run -", PRICE, "needs a path"),
+        ("run - --path prices", PRICE, "/v1/prices, .* got 'prices'"),
+        ("price - --plot nowhere/out.png", PRICE, "folder that exists"),
+        ("import swap.json", b"", "got JSON"),
+        ("market swap.json --valuation-date 2026-01-02", b"", "--valuation-date is for a market's tables"),
+        (f"portfolio book.csv --market {'0' * 64} --spot 99", b"", "--spot .* cannot change a stored one"),
+        ("portfolio book.csv --market 323b7f5b", b"", "whole id"),
+        ("portfolio book.csv --market market/curves.csv --currency EUR", b"", "--report-in is required"),
     ],
 )
 def test_bad_input_exits_with_one_line(densiq, line, stdin, message):

@@ -157,3 +157,15 @@ def test_every_row_is_used_or_reported(read):
 def test_a_column_that_is_not_understood_is_reported(read):
     reply = read("expiry,90,100,11O\n1Y,0.3,0.25,0.22", forward=100.0)
     assert {"code": "columns_ignored", "detail": "These columns were not used: 11O."} in reply["warnings"]
+
+
+def test_the_option_gives_a_recovery_to_the_curves_that_have_none(read):
+    reply = read("name,tenor,spread,recovery\nA,5Y,90bp,\nB,5Y,90bp,40%", recovery=0.25)
+    assert [curve["recovery"] for curve in reply["cds"]] == [0.25, 0.4]
+    assert "only fills gaps" in str(reply["warnings"])
+
+
+def test_a_rate_that_may_be_in_percent_is_doubted_and_takes_its_option(read):
+    text = "expiry,strike,iv,spot,rate,q\n1Y,100,0.2,100,0.15,0"
+    assert "rate_unit" in str(read(text)["warnings"])
+    assert read(text, rate_unit="percent")["smiles"][0]["forward"] == pytest.approx(100 * math.exp(0.0015))

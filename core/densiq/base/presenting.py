@@ -63,7 +63,7 @@ class Presentable:
         for column in columns:
             checks.one_of("columns", column, chart.table)
         axes: Axes = ax or _optional("matplotlib.pyplot", extra="plot").subplots(layout="constrained")[1]
-        _draw(chart._replace(lines=columns or chart.lines), axes)
+        draw(chart._replace(lines=columns or chart.lines), axes)
         return axes
 
     def __repr__(self) -> str:
@@ -148,28 +148,31 @@ def _text(value: object) -> str:
 
 
 def _printed(table: Table) -> list[str]:
-    """Aligned columns, in as many blocks as the width needs. Each block repeats the first column."""
     columns = [_cells(name, column) for name, column in table.items() if any(each == each for each in column)]
-    if not columns:
-        return []
-    first, *others = columns
-    blocks = [first]
-    for column in others:
-        if len(blocks[-1][0]) + len(column[0]) > _WIDTH:
-            blocks.append(first)
-        blocks[-1] = [f"{line}  {cell}" for line, cell in zip(blocks[-1], column, strict=True)]
-    return [line for block in blocks for line in ("", *block)]
+    return aligned(columns, _WIDTH)
 
 
 def _cells(name: str, column: Any) -> list[str]:
     half = _MOST_ROWS // 2
     shown = column if len(column) <= _MOST_ROWS else [*column[:half], "...", *column[-half:]]
-    cells = [name, *(_text(each) if each == each else "-" for each in shown)]
-    width = max(map(len, cells))
-    return [cell.rjust(width) for cell in cells]
+    return [name, *(_text(each) if each == each else "-" for each in shown)]
 
 
-def _draw(chart: Chart, axes: "Axes") -> None:
+def aligned(columns: list[list[str]], width: int) -> list[str]:
+    """Lines, in as many blocks as the width needs. Each follows a blank, and repeats the first column."""
+    if not columns:
+        return []
+    sizes = [max(map(len, column)) for column in columns]
+    first, *others = ([cell.rjust(size) for cell in each] for each, size in zip(columns, sizes, strict=True))
+    blocks = [first]
+    for column in others:
+        if blocks[-1] is not first and len(f"{blocks[-1][0]}  {column[0]}") > width:
+            blocks.append(first)
+        blocks[-1] = [f"{line}  {cell}" for line, cell in zip(blocks[-1], column, strict=True)]
+    return [line for block in blocks for line in ("", *block)]
+
+
+def draw(chart: Chart, axes: "Axes") -> None:
     table = chart.table
     axes.set_xlabel(chart.across)
     if chart.up is not None:

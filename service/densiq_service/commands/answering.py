@@ -24,6 +24,7 @@ Body = dict[str, Any]
 _OPERATIONS = {operation.path: operation for operation in OPERATIONS}
 _PICTURES = (".png", ".svg", ".pdf")
 _SOME_REFUSED = 3
+_FITTING = ("tolerance", "match_atm")
 _NOT_FOR_CALIBRATION = ("name", "underlying", "strikes", "smiles", "interpolate")
 
 
@@ -74,10 +75,8 @@ def _requests_or_quotes(options: Namespace) -> list[Request]:
     data = inputs.read_bytes(options.file)
     if not inputs.is_json(data):
         return [Request(None, {"smiles": inputs.entries(data, "smiles", options)})]
-    flags = inputs.reading_flags(options)
-    fitting: Body = {name: flags.pop(name) for name in ("tolerance", "match_atm") if name in flags}
-    if flags:
-        raise CommandError(f"options.{next(iter(flags))} is for files of quotes: put it in the JSON request")
+    inputs.refuse_flags(options, "is for files of quotes: put it in the JSON request", used=_FITTING)
+    fitting = inputs.reading_flags(options)
     found = inputs.requests(data, options.entry)
     return [Request(path, _with_fitting(body, fitting)) for path, body, _ in found] if fitting else found
 
@@ -143,9 +142,8 @@ def answer_all(
             _look_up(method, path, options)
             continue
         if path is None or path not in _OPERATIONS:
-            raise CommandError(
-                f"the request needs a path (see `densiq run --path`): {', '.join(_OPERATIONS)}"
-            )
+            got = f", got {path!r:.60}" if path else ""
+            raise CommandError(f"the request needs a path (`run --path`) among {', '.join(_OPERATIONS)}{got}")
         title = f"Request {number} of {len(found)}" if len(found) > 1 else ""
         with progress(title or "Working"):
             reply = answer(path, body)
@@ -176,6 +174,8 @@ def _check_output(found: list[Request], options: Namespace) -> None:
         inputs.only(found, "for --csv and --plot")
     if options.plot and options.plot.suffix.lower() not in _PICTURES:
         raise CommandError(f"--plot must end in one of {', '.join(_PICTURES)}, got {options.plot.name!r}")
+    if options.plot and not options.plot.parent.is_dir():
+        raise CommandError(f"--plot must be in a folder that exists, got {options.plot}")
     if options.plot and not find_spec("matplotlib"):
         raise CommandError("--plot needs matplotlib: install densiq with its extra, densiq[plot]")
 

@@ -1,7 +1,10 @@
 """The command line's grammar. `run` names each subcommand's module and function."""
 
 import math
+import re
 from argparse import Action, ArgumentParser, ArgumentTypeError
+from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -28,13 +31,14 @@ def parser() -> ArgumentParser:
     def command(name: str, run: str, summary: str, *, file: str = "") -> ArgumentParser:
         added = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         added.set_defaults(run=run)
+        added._negative_number_matcher = re.compile(r"-\.?\d")  # or -0.5% and -1e-3 are taken for flags
         if file:
             added.usage = "%(prog)s FILE [options]"
             added.add_argument("file", metavar="FILE", help=f"{file}; - for standard input")
         return added
 
     price = command("price", "answering.price", "price options", file=_REQUEST_OR_QUOTES)
-    price.add_argument("--strikes", nargs="+", type=_number, metavar="K", help="default: the file's")
+    price.add_argument("--strikes", nargs="+", type=number, metavar="K", help="default: the file's")
     calibrate = command("calibrate", "answering.calibrate", "fit a smile to quotes", file=_REQUEST_OR_QUOTES)
     cva = command("cva", "answering.cva", "value counterparty risk", file="a JSON request")
     _add_curves(cva)
@@ -45,7 +49,7 @@ def parser() -> ArgumentParser:
         "files", nargs="+", metavar="FILE", help="quotes, CDS curves, a market's tables or a book"
     )
     market = command("market", "markets.market", "build a market and store it")
-    market.add_argument("files", nargs="+", metavar="FILE", help="its tables as CSV or xlsx, or one .json")
+    market.add_argument("files", nargs="+", metavar="FILE", help="its tables, their folder, or one .json")
     portfolio = command("portfolio", "markets.portfolio", "value a book", file="trades as CSV or xlsx")
     _add_valuing(portfolio)
     stored = command("stored", "markets.stored", "list, show or delete stored markets")
@@ -86,7 +90,7 @@ def _add_output(command: ArgumentParser) -> None:
 def _add_valuing(command: ArgumentParser) -> None:
     add = command.add_argument
     add("--market", nargs="+", metavar="ID_OR_FILE", help="default: the tables in the book's workbook")
-    add("--report-in", metavar="CURRENCY", help="of all values (default: the trades' own)")
+    add("--report-in", type=str.upper, metavar="CURRENCY", help="of all values (default: the trades' own)")
     add("--risk", action="store_true", help="also the risk to each quote")
     add("--cash-flows", action="store_true", help="also each linear trade's payments")
 
@@ -107,14 +111,14 @@ def _add_reading(command: ArgumentParser) -> None:
     add("--expiry-time", metavar="HH:MM", help="the time of day at which options expire")
     add("--time-zone", metavar="ZONE", help="of times that carry none, as UTC or Europe/Berlin")
     add("--expiry", help="years, a tenor such as 6M, or a date")
-    add("--forward", type=_number, help="of every smile")
+    add("--forward", type=number, help="of every smile")
     add("--forwards", nargs="+", metavar="NAME=F", help="by smile, as 5Yx10Y=0.031, or a JSON file of them")
-    add("--spot", type=_number, help="the underlying's price today")
-    add("--rate", type=_number, help="the interest rate, compounded continuously")
-    add("--dividend-yield", type=_number, metavar="Q", help="with the spot and the rate, fixes forwards")
-    add("--discount-factor", type=_number, metavar="D", help="of every smile")
-    add("--shift", type=_number, help="of every smile")
-    add("--beta", type=_number, help="SABR's (default: 0.5 for rates and normal vols, otherwise 1)")
+    add("--spot", type=number, help="the underlying's price today")
+    add("--rate", type=number, help="the interest rate, compounded continuously")
+    add("--dividend-yield", type=number, metavar="Q", help="with the spot and the rate, fixes forwards")
+    add("--discount-factor", type=number, metavar="D", help="of every smile")
+    add("--shift", type=number, help="of every smile")
+    add("--beta", type=number, help="SABR's (default: 0.5 for rates and normal vols, otherwise 1)")
     add("--quote-type", choices=("normal_vol", "black_vol", "price"), help="what the quotes are")
     add("--strike-type", choices=("absolute", "offset", "ratio"), help="K, K - F or K / F")
     add("--vol-form", choices=("outright", "spread_to_atm"), help="vols as they are, or less the ATM one")
@@ -123,11 +127,11 @@ def _add_reading(command: ArgumentParser) -> None:
     add("--content", choices=("smiles", "spreads", "market", "trades"), help="what to read the file as")
     add("--index", help="the curve or index of a table that names none")
     add("--instrument", choices=("swap", "deposit"), help="of curve quotes that have no type")
-    add("--name", help="the equity, pair or credit of a table that names none")
+    add("--name", help="of a market's equity, pair or credit that has none")
     add("--currency", help="of a market's equities and CDS that have none")
-    add("--recovery", type=_number, help="of a market's credits that have none")
+    add("--recovery", type=number, help="of credits that have none")
     add("--price-unit", choices=("currency", "underlying"), help="as strikes are, or as in coins")
-    add("--price-scale", type=_number, metavar="X", help="multiplies prices: 0.01 for cents")
+    add("--price-scale", type=number, metavar="X", help="multiplies prices: 0.01 for cents")
     add("--time-unit", choices=_TIME_UNITS, help="of the file's times that carry none")
     for quantity in ("vol", "strike", "forward", "spread", "rate"):
         add(f"--{quantity}-unit", choices=_UNITS, help=f"of the file's {quantity}s that carry none")
@@ -136,17 +140,20 @@ def _add_reading(command: ArgumentParser) -> None:
     add("--encoding", help="of text that is not Unicode, such as cp1250")
     add("--sheet", help="the one worksheet to read")
     add = command.add_argument_group("how quotes are fitted").add_argument
-    add("--tolerance", type=_number, help="relative error in vol allowed at each mid; 0 reprices exactly")
+    add("--tolerance", type=number, help="relative error in vol allowed at each mid; 0 reprices exactly")
     add("--match-atm", action="store_true", default=None, help="make the model match the ATM quote exactly")
 
 
-def _number(text: str) -> float:
-    try:
-        if math.isfinite(value := float(text)):
+def number(text: str) -> float:
+    """Scaled in decimal, so that 2.7% is the very same float as a quoted strike of 0.027."""
+    digits, power = text, 0
+    for unit, each in (("%", -2), ("bp", -4)):
+        if text.endswith(unit):
+            digits, power = text.removesuffix(unit), each
+    with suppress(ArithmeticError, ValueError):
+        if math.isfinite(value := float(Decimal(digits).scaleb(power))):
             return value
-    except ValueError:
-        pass
-    raise ArgumentTypeError(f"must be a number such as 0.035, got {text!r}")
+    raise ArgumentTypeError(f"must be a number such as 0.035, 3.5% or 350bp, got {text!r}")
 
 
 def _count(text: str) -> int:

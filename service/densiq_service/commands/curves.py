@@ -13,9 +13,14 @@ Body = dict[str, Any]
 
 # A swaption whose swap ends within about a week of the trades' is taken to end with them.
 _SAME_END = 0.02
+_FOR_CDS = ("valuation_date", "content", "recovery", *inputs.SPELLING)
 
 
 def completed(body: Body, options: Namespace) -> Body:
+    read = _FOR_CDS if options.cds else ()
+    unused = [name for name in inputs.reading_flags(options) if name not in read]
+    if unused and not options.quotes:
+        note("cva", f"warning: options.{unused[0]} is for reading files, and changed nothing here.")
     if options.cds:
         curves = inputs.entries(inputs.read_bytes(options.cds), "cds", options)
         body = _with_curve(body, "counterparty", _named(curves, options.counterparty, "--counterparty"))

@@ -2,8 +2,8 @@
 
 import json
 import sys
-from argparse import Namespace
-from collections.abc import Iterator
+from argparse import ArgumentTypeError, Namespace
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from pydantic_core import from_json
 
 from densiq.base import checks
 from densiq.base.errors import InputError
+from densiq_service.commands.arguments import number
 from densiq_service.commands.progress import progress
 from densiq_service.commands.terminal import CommandError, note
 from densiq_service.files.formats.opening import Upload
@@ -20,7 +21,10 @@ from densiq_service.files.schemas import ImportOptions
 from densiq_service.files.uploads import read_uploads
 from densiq_service.problems import from_validation_error
 
+# The flags that say how any table is written.
+SPELLING = ("time_unit", "spread_unit", "decimal", "date_order", "encoding", "sheet")
 _MAX_BYTES = 64 * 2**20
+_TABLES = (".csv", ".tsv", ".xlsx")
 _ROWS_SHOWN = 5
 _REASONS_SHOWN = 10
 
@@ -87,8 +91,25 @@ def reading_flags(options: Namespace) -> dict[str, Any]:
     return {name: value for name in ImportOptions.model_fields if (value := vars(options)[name]) is not None}
 
 
+def refuse_flags(options: Namespace, reason: str, *, used: Container[str] = ()) -> None:
+    """A flag that changed nothing would pass for one that had been applied."""
+    if unused := [name for name in reading_flags(options) if name not in used]:
+        raise CommandError(f"options.{unused[0]} {reason}")
+
+
 def uploads(names: list[str]) -> list[Upload]:
-    return [Upload(name, read_bytes(name)) for name in names]
+    """A folder stands for its tables."""
+    files = []
+    for name in names:
+        if not Path(name).is_dir():
+            files.append(name)
+        elif inside := sorted(
+            str(each) for each in Path(name).glob("[!.~]*") if each.suffix.lower() in _TABLES
+        ):
+            files += inside
+        else:
+            raise CommandError(f"the folder {name} must hold files that end in {', '.join(_TABLES)}")
+    return [Upload(name, read_bytes(name)) for name in files]
 
 
 def imported(files: list[Upload], options: Namespace, **settled: Any) -> dict[str, Any]:
@@ -149,6 +170,6 @@ def _forwards(arguments: list[str]) -> Any:
     if len(arguments) == 1 and "=" not in arguments[0]:
         return parse_json(read_bytes(arguments[0]))
     try:
-        return {name: float(value) for name, value in (each.rsplit("=", 1) for each in arguments)}
-    except ValueError:
+        return {name: number(value) for name, value in (each.rsplit("=", 1) for each in arguments)}
+    except (ValueError, ArgumentTypeError):
         raise CommandError(f"--forwards must be pairs such as 5Yx10Y=0.031, got {arguments!r:.100}") from None

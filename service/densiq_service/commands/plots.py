@@ -3,20 +3,20 @@
 import math
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
 import densiq
 from densiq.base.arrays import Floats
+from densiq.base.presenting import Chart, draw, stacked
 from densiq.calibration.terms import Terms
 from densiq.calibration.vols import usable_vols
 from densiq_service.commands.terminal import CommandError, printable
-from densiq_service.files.download import Record, blocks
+from densiq_service.files.download import Block, Record, blocks
 from densiq_service.operations import encode
 from densiq_service.schemas.smiles import DensityRequest
 
@@ -25,44 +25,33 @@ _PANEL_INCHES = (4.6, 3.4)
 _CURVE_POINTS = 101
 # A name with dollar signs is not mathematics.
 _STYLE: Any = {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.25, "legend.frameon": False}
-_LABELS = {"start_density": "before projection"}
-
-
-class _Chart(NamedTuple):
-    """The column across, and those drawn against it. None stands for the position in the list."""
-
-    across: str | None
-    lines: list[str]
-
-
-_EXPOSURE = _Chart(
-    "exposure.times", ["exposure.expected_positive", "exposure.expected_negative", "exposure.potential"]
-)
+_EXPOSURE = ("times", "expected_positive", "expected_negative", "potential")
+# Of replies that are one table: the column across, and those drawn against it. With none across, bars.
 _CHARTS = {
-    "/v1/densities": _Chart("x", ["density", "start_density"]),
-    "/v1/greeks": _Chart("strikes", ["call_delta", "put_delta"]),
-    "/v1/payoffs": _Chart(None, ["values"]),
-    "/v1/valuations": _Chart("strikes", ["call", "put"]),
-    "/v1/portfolios": _Chart(None, ["trade.value"]),
-    "/v1/backward": _Chart(None, ["terms"]),
+    "/v1/densities": ("x", "density", "start_density"),
+    "/v1/greeks": ("strikes", "call_delta", "put_delta"),
+    "/v1/valuations": ("strikes", "call", "put"),
     "/v1/cva": _EXPOSURE,
     "/v1/xva": _EXPOSURE,
+    "/v1/payoffs": ("", "values"),
+    "/v1/portfolios": ("", "trade.value"),
+    "/v1/backward": ("", "terms"),
 }
+_SMILES = ("/v1/calibrations", "/v1/prices", "/v1/surfaces")
 
 
 def plot(path: str, body: Record, reply: Record, output: Path) -> None:
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        if path in _CHARTS:
-            figure = _curves(path, reply)
-        elif path == "/v1/markets":
-            figure = _zero_rates(reply)
-        elif path == "/v1/model_calibrations":
-            figure = _residuals(reply)
-        elif path == "/v1/joint_densities":
-            figure = _marginals(reply)
-        else:
+        if path in _SMILES:
             figure = _smiles(body, reply, model_only=path == "/v1/calibrations")
+        else:
+            charts = _charts(path, reply)
+            figure, panels = _panels(len(charts))
+            for chart, axes in zip(charts, panels, strict=True):
+                draw(chart, axes)
+        if "cva" in reply:
+            figure.suptitle(f"CVA {reply['cva']:,.6g}, DVA {reply['dva']:,.6g}")
         figure.savefig(output, dpi=130)
 
 
@@ -74,59 +63,44 @@ def _panels(count: int) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_subplot(down, across, index + 1) for index in range(count)]
 
 
-def _zero_rates(reply: Record) -> Figure:
-    if not reply["curves"]:
-        raise CommandError("--plot needs a market with curves")
-    figure, (axes,) = _panels(1)
-    for name, curve in reply["curves"].items():
-        axes.plot(np.array(curve["dates"], "datetime64[D]"), curve["zero_rates"], ".-", label=printable(name))
-    axes.set_ylabel("zero rate")
-    axes.legend()
-    return figure
-
-
-def _curves(path: str, reply: Record) -> Figure:
-    figure, (axes,) = _panels(1)
-    columns, chart = next(blocks(path, reply)).columns, _CHARTS[path]
-    for name in chart.lines:
-        if name not in columns:
-            continue
-        y = np.array(columns[name], float)
-        x = np.array(columns[chart.across]) if chart.across else np.arange(len(y))
-        order = np.argsort(x, kind="stable")
-        label = _LABELS.get(name, name.removeprefix("exposure.").replace("_", " "))
-        axes.plot(x[order], y[order], marker="." if len(x) < 50 else "", label=label)
-    if not axes.lines:
+def _charts(path: str, reply: Record) -> list[Chart]:
+    if path == "/v1/joint_densities":
+        return [
+            Chart(
+                {f"x{number}": x, "marginal density": np.array(y, float)}, f"x{number}", ("marginal density",)
+            )
+            for number, (x, y) in enumerate(zip(reply["axes"], reply["marginals"], strict=True), start=1)
+        ]
+    found = list(blocks(path, reply))
+    if path == "/v1/markets":
+        return [_line_each(found, by="curve", across="dates", line="zero_rates")]
+    if path == "/v1/model_calibrations":
+        return [_line_each(found, by="expiry", across="strikes", line="residuals")]
+    table = {name.removeprefix("exposure."): column for name, column in found[0].columns.items()}
+    across, *wanted = _CHARTS[path]
+    if not (lines := {name: np.array(table[name], float) for name in wanted if name in table}):
         raise CommandError("--plot has nothing to draw in this reply")
-    if chart is _EXPOSURE:
-        axes.set(xlabel="years", ylabel="exposure", title=f"CVA {reply['cva']:,.6g}, DVA {reply['dva']:,.6g}")
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-    else:
-        axes.set_xlabel(chart.across or "entry")
-    if path == "/v1/densities":  # The grid reaches far into the tails.
-        axes.set_xlim(*np.interp([0.001, 0.999], np.array(columns["cdf"], float), columns["x"]))
-    axes.legend()
-    return figure
+    if across:
+        return [Chart(table | lines, across, tuple(lines))]
+    ids = table.get("trade.id") or [None] * len(table[wanted[0]])
+    names = [printable(name or str(number)) for number, name in enumerate(ids)]
+    return [Chart(lines | {"entry": names}, "entry", tuple(lines), bars=True)]
 
 
-def _residuals(reply: Record) -> Figure:
-    figure, (axes,) = _panels(1)
-    for entry in reply["expiries"]:
-        residuals = np.array(entry["residuals"], float)
-        axes.plot(entry["strikes"], residuals, ".", label=f"{entry['expiry']:.3g} years")
-    axes.set(xlabel="strikes", ylabel="model less quote")
-    axes.legend()
-    return figure
-
-
-def _marginals(reply: Record) -> Figure:
-    figure, panels = _panels(len(reply["axes"]))
-    for number, (axes, x, y) in enumerate(
-        zip(panels, reply["axes"], reply["marginals"], strict=True), start=1
-    ):
-        axes.plot(x, np.array(y, float))
-        axes.set(xlabel=f"output {number}", ylabel="marginal density")
-    return figure
+def _line_each(found: list[Block], *, by: str, across: str, line: str) -> Chart:
+    """A line for each block that has the label `by`."""
+    parts = [
+        {
+            by: printable(label) if isinstance(label, str) else label,
+            across: np.array(block.columns[across], "datetime64[D]" if across == "dates" else float),
+            line: np.array(block.columns[line], float),
+        }
+        for block in found
+        if (label := block.labels.get(by)) is not None
+    ]
+    if not parts:
+        raise CommandError(f"--plot has nothing to draw, since the reply has no {by}")
+    return Chart(stacked(parts), across, (line,), by=by)
 
 
 def _smiles(body: Record, reply: Record, *, model_only: bool) -> Figure:

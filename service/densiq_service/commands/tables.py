@@ -1,9 +1,12 @@
 """A reply as text to read."""
 
 import itertools
+import shutil
+import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from densiq.base.presenting import aligned
 from densiq_service.commands.terminal import printable
 from densiq_service.files.download import Block, Record, blocks
 
@@ -17,6 +20,7 @@ _HIDDEN = (
     "model.type",
     "counterparty_c",
     "own_c",
+    "boundary.",
 )
 _SHOWN = ("method.type", "certificate.arbitrage_free")
 _NEVER_FITTED = ("model.type", "model.kappa", "model.theta")
@@ -32,7 +36,7 @@ def render(path: str, reply: Record) -> str:
 def _lines(block: Block) -> Iterator[str]:
     labels, columns, facts = block
     if labels:
-        yield " ".join(map(_text, labels.values()))
+        yield " ".join(_label(name, value) for name, value in labels.items())
     shown = {
         name: value
         for name, value in facts.items()
@@ -40,12 +44,16 @@ def _lines(block: Block) -> Iterator[str]:
     }
     yield from _facts(shown)
     if columns:
-        yield ""
         heads = [name.removeprefix("exposure.") for name in columns]
-        yield from _aligned([heads, *itertools.zip_longest(*columns.values())])
+        yield from _table([heads, *itertools.zip_longest(*columns.values())])
     for notice in facts.get("warnings", ()):
         yield f"warning: {printable(notice['detail'])}"
     yield ""
+
+
+def _label(name: str, value: Any) -> str:
+    """A name speaks for itself, and a number does not."""
+    return _text(value) if isinstance(value, str) else f"{name} {_text(value)}"
 
 
 def _facts(facts: Record) -> Iterator[str]:
@@ -69,7 +77,7 @@ def _calibrations(found: Sequence[Block]) -> Iterator[str]:
         "fit.converged",
     ]
     rows = [[label, *map(facts.get, names)] for label, facts in labelled]
-    yield from _aligned([["name", *(name.rpartition(".")[2] for name in names)], *rows])
+    yield from _table([["name", *(name.rpartition(".")[2] for name in names)], *rows])[1:]
     for label, facts in labelled:
         if "problem" in facts:
             yield printable(f"refused: {label}: {facts['problem']}")
@@ -77,11 +85,10 @@ def _calibrations(found: Sequence[Block]) -> Iterator[str]:
             yield printable(f"warning: {label}: {notice['detail']}")
 
 
-def _aligned(rows: Sequence[Sequence[Any]]) -> Iterator[str]:
-    cells = [[_text(value) for value in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        yield "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
+def _table(rows: Sequence[Sequence[Any]]) -> list[str]:
+    """It is folded to a terminal's width, and stays whole for a file or a pipe."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    return aligned([[_text(value) for value in column] for column in zip(*rows, strict=True)], width)
 
 
 def _text(value: Any) -> str:

@@ -23,7 +23,7 @@ _COLUMNS = {
     "/v1/xva": ("exposure.",),
     "/v1/backward": ("term", "standard"),
 }
-_NESTED_COLUMNS = ("delta.", "vega.")
+_NESTED_COLUMNS = ("delta.", "gamma.", "vega.", "error_estimate.")
 # A longer list is no use in one cell, and is left to the JSON reply.
 _LONGEST_IN_A_CELL = 100
 _CELLS_AT_ONCE = 20_000  # some 20 ms of writing
@@ -148,9 +148,7 @@ def _block(path: str, labels: Record, result: Record) -> Block:
         if name == "warnings" or not isinstance(value, list):
             facts[name] = value
         elif name == "by_quote":
-            columns |= {
-                f"by_quote.{index}": list(each) for index, each in enumerate(zip(*value, strict=True))
-            }
+            columns |= {f"{name}.{index}": list(each) for index, each in enumerate(zip(*value, strict=True))}
         elif not value or isinstance(value[0], list | dict):
             continue
         elif _is_column(path, name):

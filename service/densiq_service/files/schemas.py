@@ -70,12 +70,12 @@ class ImportOptions(Input):
     strike_unit: Unit | None = Field(None, description="Of the file's strikes that carry no unit.")
     forward_unit: Unit | None = Field(None, description="Of the file's forwards and shifts that carry none.")
     spread_unit: Unit | None = Field(None, description="Of CDS spreads that carry no unit.")
-    rate_unit: Unit | None = Field(None, description="Of a market's or a book's rates that carry no unit.")
+    rate_unit: Unit | None = Field(None, description="Of interest rates and yields that carry no unit.")
     index: str | None = Field(None, description="The curve or index of a table that names none.")
     instrument: Literal["swap", "deposit"] | None = Field(None, description="Of curve quotes with no type.")
     name: str | None = Field(None, description="The equity, pair or credit of a table that names none.")
     currency: str | None = Field(None, description="Of equities and CDS that have none.")
-    recovery: float | None = Field(None, ge=0, lt=1, description="Of a market's credits that have none.")
+    recovery: float | None = Field(None, ge=0, lt=1, description="Of credits that have none.")
     decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark.")
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="Of dates such as 01/02/26.")
     encoding: str | None = Field(None, description="Of text that is not Unicode, such as cp1250.")
@@ -100,7 +100,7 @@ class ImportedCds(Schema):
     name: str = Field(description="Its labels, such as `ACME SNRFOR USD`.")
     tenors: list[float] = Field(description="In years, increasing.")
     spreads: list[float] = Field(description="Decimals a year.")
-    recovery: float | None = Field(None, description="Present if the file gives one.")
+    recovery: float | None = Field(None, description="Present if the file or the options give one.")
 
 
 class SkippedRow(Schema):

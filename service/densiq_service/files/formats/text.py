@@ -22,6 +22,7 @@ _MARKS = (
 _NOT_ENCODINGS = ("punycode", "idna", "unicode-escape", "raw-unicode-escape", "undefined", "utf-7")
 _SEPARATORS = ",;\t| "
 _DECLARED = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_JSON = re.compile(r'\s*(?:\[\s*)?\{\s*"')
 _SNIFFED_CHARACTERS = 100_000
 
 # Whether some cells make a header, and how many of them are understood.
@@ -33,6 +34,8 @@ def read_text(data: bytes, encoding: str | None, judge: Judge) -> tuple[Grid, li
     text = text.rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("file", "must be CSV, TSV or xlsx, got binary data")
+    if _JSON.match(text):
+        raise InputError("file", "must be CSV, TSV or xlsx, got JSON")
     if declared := _DECLARED.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:

@@ -199,9 +199,10 @@ def _market(sources: Sequence[_Source], options: ImportOptions) -> Body:
 
 
 def _read_chain(source: _Source, draft: Draft, *, beside_rates: bool) -> None:
-    """Its options are completed with what the other tables know, and lose those meant for vols of rates."""
+    """Its options are completed with what the other tables know, and lose those meant for rates."""
     table = source.table
-    known: Body = dict.fromkeys(_FOR_RATE_VOLS if beside_rates else ()) | {"valuation_date": str(draft.today)}
+    known: Body = dict.fromkeys(_FOR_RATE_VOLS if beside_rates else ())
+    known |= {"valuation_date": str(draft.today), "rate_unit": None}
     named = {key_of(table.text(row, "name")) for row in table.rows} - {""}
     spots = [
         each.get("spot") for name, each in draft.body.get("equities", {}).items() if named <= {key_of(name)}
@@ -233,7 +234,7 @@ def _valuation_date(sources: Sequence[_Source], options: ImportOptions) -> date:
         return given or min(stated)
     found = " and ".join(f"{name} has {day}" for day, name in sorted(stated.items())[:2])
     raise InputError(
-        "options.valuation_date", f"is required, since {found or 'no title or column gives one'}"
+        "options.valuation_date", f"is required, since {found or 'no title or column gives the market one'}"
     )
 
 

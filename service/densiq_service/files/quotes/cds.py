@@ -92,4 +92,7 @@ def _curve(table: QuoteTable, name: str, pillars: dict[float, _Pillar], unit: st
     recoveries = [pillar.recovery for pillar in pillars.values() if pillar.recovery is not None]
     if len(set(recoveries)) > 1:
         table.warn("recoveries_differ", f"The rows of {name:.60} differ in recovery, so the first is used.")
-    return curve | ({"recovery": recoveries[0]} if recoveries else {})
+    recovery, given = next(iter(recoveries), table.options.recovery), table.options.recovery
+    if given not in (None, recovery):
+        table.differ("options.recovery only fills gaps, so the file's own recoveries were kept.")
+    return curve if recovery is None else curve | {"recovery": recovery}

@@ -13,12 +13,15 @@ from densiq_service.files.quotes.table import QuoteTable
 from densiq_service.files.smiles.conventions import Reading
 from densiq_service.files.smiles.slices import Band, Point, Slice
 from densiq_service.files.spellings.dates import DAYS_A_YEAR
-from densiq_service.files.spellings.numbers import UnreadableError
+from densiq_service.files.spellings.numbers import Amount, UnreadableError
+from densiq_service.files.tables.table import Table
 
 # Bids are missing, as outside trading hours, if under this share of the options that have a price have one.
 _FEW_BIDS = 0.25
 # What Yahoo writes where it has no vol is below this.
 _LEAST_STATED_VOL = 0.005
+# A larger bare rate may be one of a fraction of a percent.
+_USUAL_RATE = 0.1
 # Rows this far apart in time are other snapshots: a minute if they repeat a contract, or else half a day.
 _MINUTE, _HALF_DAY = 1 / (1440 * DAYS_A_YEAR), 0.5 / DAYS_A_YEAR
 
@@ -145,12 +148,17 @@ def _facts(table: QuoteTable, quote: Quote, reading: Reading) -> dict[str, float
             facts[role] = each.value()
     for role in ("rate", "yield"):
         if each := table.readable(quote.row, table.column(role)):
-            is_percent = not each.unit and abs(each.digits) > units.RATES["decimal"][1]
-            if is_percent:
-                table.warn("unit_assumed", f"A {role} of {each.digits} was read as percent.")
-            if abs(value := each.value("percent" if is_percent else "decimal")) <= 1:
+            unit = each.unit or table.options.rate_unit or _rate_unit(table, role, each)
+            if abs(value := each.value(unit)) <= 1:
                 facts[role] = value
     return facts
+
+
+def _rate_unit(table: Table, role: str, bare: Amount) -> str:
+    unit = "percent" if abs(bare.value()) > units.RATES["decimal"][1] else "decimal"
+    if abs(bare.value()) > _USUAL_RATE:
+        table.warn("unit_assumed", f"A {role} of {bare.digits} was read as {unit}: see options.rate_unit.")
+    return unit
 
 
 def _point(table: QuoteTable, quote: Quote, reading: Reading, vol_unit: str) -> Point:
