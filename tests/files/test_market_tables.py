@@ -348,3 +348,12 @@ def test_the_samples_as_files_and_as_one_workbook(tmp_path, monkeypatch):
         assert client.import_file(FOLDER / "book.csv").trades == files.trades
         book = {"market": client.build_market(files.market).id, "trades": files.trades, "currency": "EUR"}
         assert [each.problem for each in client.portfolio(book).trades] == [None] * 6
+
+
+@pytest.mark.parametrize("tenors", [("", "", "", ""), ("Tenor,", "1Y,", "2Y,", "3Y,")])
+def test_discount_factors_under_an_index_are_not_taken_for_rates(tenors):
+    lines = ("Date,ESTR", "2027-03-18,0.979412", "2028-03-20,0.956031", "2029-03-19,0.931177")
+    text = "\n".join(map(str.__add__, tenors, lines))
+    options = ImportOptions(valuation_date="2026-03-18", instrument="swap")
+    reply = read_uploads([Upload("curves.csv", text.encode())], options)
+    assert reply["market"]["curves"]["EUR-ESTR"]["discount_factors"] == [0.979412, 0.956031, 0.931177]

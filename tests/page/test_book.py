@@ -42,6 +42,17 @@ def test_a_book_with_a_bad_trade_has_no_total_and_a_made_up_market_is_named(page
     expect(page.locator("#xva")).to_be_hidden()
 
 
+def test_options_follow_their_file_to_the_book_and_no_further(page, refusals):
+    refusals.append(422)
+    curve = "curve,type,tenor,rate\nESTR,swap,12Y,3%"
+    paste(page, curve)
+    page.fill("#import [data-option=valuation_date]", "2026-04-01")
+    press(page, "#import", "Read again")
+    expect(page.locator("#book-import .status")).to_contain_text("a market of 2026-04-01")
+    paste(page, curve.replace("3%", "4%"), "#book-import")
+    expect(page.locator("#book-import .problem")).to_contain_text("“Valuation date” is required")
+
+
 def test_a_stored_market_is_used_by_its_id(page, service):
     quotes = [{"type": "swap", "tenor": "5Y", "rate": 0.0311}]
     market = {"valuation_date": "2026-04-01", "curves": {"EUR-ESTR": {"quotes": quotes}}}

@@ -166,7 +166,7 @@ def test_pasted_quotes_are_drawn_and_their_markup_stays_text(page):
     rows = [f"{name},{row}" for name in (MARKUP, "EUR") for row in rows]
     paste(page, "\n".join([f"name,{header}", *rows, f"EUR,5Y,3%,5%,{MARKUP}"]))
     expect(page.locator("#import .status")).to_have_text("Pasted text: 2 smiles, 1 skipped row.")
-    expect(page.locator("#import .notes")).to_contain_text(re.compile("Row 8: .*<img src=x"))
+    expect(page.locator("#import .left-out")).to_contain_text(re.compile("Row 8: .*<img src=x"))
     choose(page, SMILE, page.locator("#smile option", has_text=MARKUP).inner_text())
     expect(page.locator("#smile-name")).to_contain_text(MARKUP)
     view(page, "Surface")
@@ -181,7 +181,8 @@ def test_a_file_is_read_once_it_has_what_it_lacks(page, refusals):
     upload(page, "a.csv", text)
     expect(page.locator("#import .problem")).to_contain_text("“Forward” is required")
     expect(page.locator("#import [data-option=forward]")).to_be_focused()
-    page.click("#import summary")
+    expect(page.locator("#smile-results")).to_have_attribute("data-state", "stale")
+    page.click("#import .options summary")
     page.fill("#import [data-option=forwards]", "5Y = 3.1%")
     press(page, "#import", "Read again")
     expect(page.locator("#smile [name=forward]")).to_have_value("0.031")
@@ -192,7 +193,7 @@ def test_a_file_is_read_once_it_has_what_it_lacks(page, refusals):
 def test_nothing_given_for_one_file_stays_on_for_the_next(page, send):
     send(page, QUOTES)
     untouched = column(page, "#prices", "Call")
-    page.click("#import summary")
+    page.click("#import .options summary")
     page.fill("#import [data-option=discount_factor]", "0.5")
     press(page, "#import", "Read again")
     assert column(page, "#prices", "Call") == pytest.approx(np.multiply(untouched, 0.5), rel=1e-5)
@@ -201,6 +202,17 @@ def test_nothing_given_for_one_file_stays_on_for_the_next(page, send):
     send(page, QUOTES)
     assert column(page, "#prices", "Call") == untouched
     expect(page.locator("#import .status")).not_to_contain_text("Read with")
+
+
+def test_a_guess_stands_beside_the_numbers_that_rest_on_it(page):
+    paste(page, QUOTES.replace("5Y,3%", "3,3.123456789%"))
+    expect(page.locator("#smile-warnings")).to_contain_text("Pasted text: Times such as 3 were read as years")
+    expect(page.locator("#smile [name=forward]")).to_have_value("0.03123457")
+    assert '"forward":0.03123456789,' in copied(page, "#fit")
+    view(page, "Surface")
+    expect(page.locator("#surface-guesses")).to_contain_text("set “Time unit”")
+    choose(page, "#surface [name=collection]", "Sample swaption cube")
+    expect(page.locator("#surface-guesses")).to_be_hidden()
 
 
 def test_messages_name_only_the_pages_controls(page):
@@ -229,8 +241,35 @@ def test_a_dropped_cds_curve_reaches_the_swap(page):
     assert 1.7 * before < fact(page, "CVA") < 2 * before
 
 
-def test_it_waits_for_the_service_and_asks_for_a_key(tab, refusals):
-    refusals += [401, 503]
+def test_prices_come_while_the_rest_is_compiled(tab, refusals):
+    refusals.append(503)
+
+    def cold(detail):
+        return lambda route: route.fulfill(status=503, json={"detail": detail})
+
+    late = re.compile("/v1/(densities|greeks|portfolios)")
+    tab.route(late, cold("The kernels for this request are still being compiled."))
+    tab.route(
+        "**/ready", cold("The kernels are warming up. Compiled the kernels for 9 of 36 sample requests.")
+    )
+    tab.goto("/")
+    expect(tab.locator("#prices tbody tr")).to_have_count(5, timeout=300_000)
+    expect(tab.locator("#smile-results")).to_have_css("opacity", "1")
+    expect(tab.locator("#waiting progress")).to_have_attribute("value", "0.25")
+    expect(tab.locator("#prices")).not_to_contain_text("Gamma")
+    with tab.expect_response("**/v1/portfolios"):
+        tab.get_by_role("link", name="Book").click()
+    tab.unroute(late)
+    settle(tab)
+    assert fact(tab, "Trades") == 4
+    view(tab, "Smile")
+    expect(tab.locator("#prices")).to_contain_text("Gamma")
+    tab.unroute("**/ready")
+    expect(tab.locator("#waiting:visible, .problem:visible")).to_have_count(0)
+
+
+def test_it_asks_for_a_key(tab, refusals):
+    refusals.append(401)
 
     def guard(route):
         if route.request.headers.get("authorization") == "Bearer open-sesame":
@@ -239,11 +278,7 @@ def test_it_waits_for_the_service_and_asks_for_a_key(tab, refusals):
             route.fulfill(status=401, json={"detail": "Send a key."})
 
     tab.route("**/v1/*", guard)
-    tab.route("**/ready", lambda route: route.fulfill(status=503, json={"detail": "Warming up."}))
     tab.goto("/")
-    expect(tab.locator("#waiting")).to_have_text("Warming up.")
-    expect(tab.locator("#key")).to_be_hidden()
-    tab.unroute("**/ready")
     for key in ("wrong", "open-sesame"):
         expect(tab.locator("#smile .problem")).to_contain_text("Enter a valid API key")
         tab.fill("[name=key]", key)
@@ -259,7 +294,7 @@ def test_every_view_has_a_result_fits_a_phone_and_labels_its_fields(page):
     page.set_viewport_size({"width": 340, "height": 700})
     expect(page.locator("#fit .plot > svg")).to_have_attribute("width", re.compile(r"^2\d\d$"))
     paste(page, QUOTES)
-    page.click("#import summary")
+    page.click("#import .options summary")
     for name in page.locator("nav a").all_inner_texts():
         view(page, name)
         expect(page.locator(".results:visible:not([data-state=done])")).to_have_count(0)

@@ -55,8 +55,10 @@ class ImportOptions(Input):
         description="`market` reads a market's tables and any book, and `trades` a book alone. The others "
         "say what a table holds that looks like flat cap vols or upfront CDS quotes.",
     )
-    tolerance: float | None = Field(None, ge=0, le=1, description="Sets `quotes.tolerance` of every smile.")
-    match_atm: bool | None = Field(None, description="Sets `quotes.match_atm` of every smile.")
+    tolerance: float | None = Field(
+        None, ge=0, le=1, description="The share of its vol by which a mid may be missed."
+    )
+    match_atm: bool | None = Field(None, description="Makes each model match the quote at the money.")
     price_unit: Literal["currency", "underlying"] | None = Field(
         None, description="Prices in the strikes' currency, or in units of the underlying, such as coins."
     )

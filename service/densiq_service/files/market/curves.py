@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import date
+from itertools import pairwise
 from typing import NamedTuple
 
 from densiq.base.errors import InputError
@@ -36,6 +37,7 @@ _WIDEST_BASIS = 0.03
 # Two currencies' rates seldom differ by more, while pips read as units make a hundred times the true gap.
 _WIDEST_CARRY = 0.25
 _NEAR_SPOT = 0.4
+_FACTOR_PLACES = 6
 
 
 class _Quote(NamedTuple):
@@ -83,6 +85,25 @@ def read_curves(sheet: Sheet, draft: Draft) -> None:
                     sheet.curve_name(quote.row, "discounted_on"),
                     f"what discounts {quote.curve}",
                 )
+
+
+def holds_discounts(sheet: Sheet) -> bool:
+    """Of a table by date whose header would suit fixings or quotes too."""
+    if sheet.kind not in ("fixings", "curve") or not sheet.column("date") or sheet.column("type"):
+        return False
+    if sheet.says("discount|dfs?" if sheet.kind == "fixings" else "discount factors?|dfs?"):
+        return True
+    column = sheet.column("at_index", "mid")
+    found = [each for row in sheet.rows if (each := sheet.readable(row, column))]
+    if len(found) < 3 or any(each.unit for each in found):
+        return False
+    values = [each.value() for each in found]
+    # Rates near 1% are quoted to a few places, and do not fall at every step.
+    is_fine = any(int(each.digits.as_tuple().exponent) <= -_FACTOR_PLACES for each in found)
+    if is_fine and 0.9 < values[0] <= 1 and all(0 < later < earlier for earlier, later in pairwise(values)):
+        sheet.warn("quote_type_assumed", "The numbers fall from 1, so they were read as discount factors.")
+        return True
+    return False
 
 
 def read_discounts(sheet: Sheet, draft: Draft) -> None:

@@ -127,7 +127,7 @@ def _table(grid: Grid, options: ImportOptions) -> Sheet | QuoteTable | None:
     if sheet is None:
         table = find_table(grid, options.model_copy(update={"content": None}))
         return table if table and not table.layout.startswith("cds") else None
-    if sheet.kind == "fixings" and sheet.says("discount|dfs?"):
+    if curves.holds_discounts(sheet):
         sheet.kind = "discounts"
     tidy(sheet, is_text=bool(grid.separator))
     if not sheet.rows:

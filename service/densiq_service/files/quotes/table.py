@@ -100,7 +100,7 @@ class QuoteTable(Table):
     def required_now(self, row: Row, *, needed_by: str) -> Moment:
         if now := self.now(row):
             return now
-        rule = f"is required, since row {row.number} has the date {needed_by!r:.40} and none to count it from"
+        rule = f"is required, since row {row.number} has no date from which to count {needed_by!r:.40}"
         raise InputError("options.valuation_date", rule)
 
     def _now(self, row: Row) -> Moment | None:

@@ -16,7 +16,7 @@ const CENT = 0.01;
 
 const form = byId("book");
 const fields = form.elements;
-// The sample of each, and the user's last. Each is {name, content}.
+// The sample of each, and the user's last. Each is {name, content}, and a file's has `guesses`.
 const markets = [SAMPLE_MARKET];
 const books = [SAMPLE_BOOK];
 
@@ -113,6 +113,7 @@ function show({ book, market, terms, body, reply }) {
   const isSample = market === SAMPLE_MARKET && book === SAMPLE_BOOK;
   const isOnSample = market === SAMPLE_MARKET && book !== SAMPLE_BOOK;
   showList("book-warnings", [
+    ...new Set([market, book].flatMap(({ guesses = [] }) => guesses)),
     ...(isOnSample ? ["Your trades are valued on the made-up market. Add your own market's files for real values."] : []),
     ...warningsInWords(form, { warnings: reply.warnings.filter(({ code }) => code !== "trades_refused") }),
   ]);
@@ -131,14 +132,14 @@ function offer(select, list, own) {
 }
 
 /** Takes what some files hold. A market alone keeps the book, and a book alone the market. */
-export function offerBook(name, { market, trades }) {
+export function offerBook(name, { market, trades }, guesses) {
   fields.currency.value = "";
   if (market) {
     fields.stored.value = "";
     followStored();
-    offer(fields.market, markets, { name, content: market });
+    offer(fields.market, markets, { name, content: market, guesses });
   }
-  if (trades?.length) offer(fields.book, books, { name, content: trades });
+  if (trades?.length) offer(fields.book, books, { name, content: trades, guesses });
 }
 
 const { update } = panel({ form, results: byId("book-results"), ask, show });

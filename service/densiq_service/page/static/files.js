@@ -10,30 +10,30 @@ import { currentView, openView, refresh } from "./views.js";
 
 const bookFiles = importer("book-import", {
   usual: { content: "market" },
-  use({ name, reply }) {
-    offerBook(name, reply);
+  use({ name, guesses, reply }) {
+    offerBook(name, reply, guesses);
     refresh("book");
   },
 });
 
-function takeAsBook(files) {
+function takeAsBook(files, options) {
   openView("book");
-  bookFiles.take(files);
+  bookFiles.take(files, options);
 }
 
 const quoteFiles = importer("import", {
-  use({ name, files, reply: { smiles, cds, market, trades } }) {
+  use({ name, files, typed, guesses, reply: { smiles, cds, market, trades } }) {
     if (market || trades?.length) {
       // Read again there, so that its notes and options stand beside its values.
       quoteFiles.clear();
-      return takeAsBook(files);
+      return takeAsBook(files, typed);
     }
     if (cds.length) {
-      offerCurves(cds);
+      offerCurves(cds, guesses);
       refresh("swap");
     }
     if (smiles.length) {
-      keepImported(name, smiles);
+      keepImported({ name, smiles, guesses });
       offerSmiles();
       offerSurfaces();
       refresh("smile", "surface");

@@ -1,8 +1,9 @@
 // Starts the page.
 
-import { get, untilReady } from "./api.js";
+import { spec } from "./api.js";
 import { byId } from "./dom.js";
 import { IMPORTERS } from "./files.js";
+import { followReadiness } from "./readiness.js";
 import "./sde.js";
 import { refreshAll } from "./views.js";
 import { learnVocabulary } from "./words.js";
@@ -14,11 +15,8 @@ byId("key").addEventListener("submit", (event) => {
   refreshAll();
 });
 
-await untilReady((reason) => {
-  if (byId("waiting").textContent !== reason) byId("waiting").textContent = reason;
-});
-byId("waiting").replaceChildren();
-const { schemas } = (await get("openapi.json")).components;
+followReadiness();
+const { schemas } = (await spec()).components;
 learnVocabulary(schemas);
 for (const { offerOptions } of IMPORTERS) offerOptions(schemas.ImportOptions);
 refreshAll();

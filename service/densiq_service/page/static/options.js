@@ -13,25 +13,27 @@ const READERS = {
   string: text,
 };
 
+const choice = (value) => html("option", { value }, spaced(value) || "automatic");
+
 function control(name, schema) {
   const kinds = (schema.anyOf ?? [schema]).filter(({ type }) => type !== "null");
   const type = kinds.map((kind) => kind.type).sort().join(" ").replace("integer", "number");
   const choices = type === "boolean" ? ["true", "false"] : kinds.flatMap((kind) => kind.enum ?? []);
   // With no `name`, an option such as `name` cannot shadow a property of its form.
   const shared = {
-    title: schema.description.replaceAll("`", ""),
     "data-option": name,
     "data-type": type,
     "data-pointer": `/options/${name}`,
   };
-  if (choices.length) return html("select", shared, ...["", ...choices].map((value) => html("option", { value }, spaced(value))));
+  if (choices.length) return html("select", shared, ...["", ...choices].map(choice));
   if (type === "object") return html("textarea", { ...shared, rows: 4, placeholder: "5Yx10Y = 3.1%" });
   return html("input", { ...shared, type: name.endsWith("_date") ? "date" : "text" });
 }
 
 function field([name, schema]) {
   const input = control(name, schema);
-  return html("label", { class: ["date", "textarea"].includes(input.type) ? "wide" : "" }, capitalised(spaced(name)), input);
+  const meaning = schema.description.replace(/`([\w.]+)`/g, (_, word) => spaced(word.split(".").at(-1)));
+  return html("label", { class: "wide" }, capitalised(spaced(name)), input, html("small", {}, capitalised(meaning)));
 }
 
 /** The options of the files that `form` reads. Those that a message names stand out from the long list. */
@@ -60,6 +62,10 @@ export function optionFields(form) {
       others.append(...controls.map((each) => each.parentElement));
       box.hidden = true;
       box.querySelector("details").open = false;
+    },
+    typed: () => Object.fromEntries(controls.map((each) => [each.dataset.option, each.value])),
+    fill(typed) {
+      for (const each of controls) each.value = typed[each.dataset.option] ?? "";
     },
     chosen() {
       const entry = (each) => [each.dataset.option, (READERS[each.dataset.type] ?? text)(each)];

@@ -13,7 +13,8 @@ export function showFaults(form, faults) {
 }
 
 /**
- * `update` runs `ask(signal)`, and gives its answer to `show` or its faults to `refused`.
+ * `update` runs `ask(signal, showEarly)`, and gives its answer to `show` or its faults to `refused`.
+ * `showEarly` shows a part of the answer while the rest is awaited.
  * Each run cancels the one before, so a slow reply never overwrites a newer one.
  * `expire` cancels it too, and marks the results as out of date.
  */
@@ -24,6 +25,7 @@ export function panel({ form, results, ask, show, refused = () => {} }) {
   form.addEventListener("submit", () => (isAwaited = true));
   const enter = (state) => {
     results.dataset.state = state;
+    results.classList.remove("early");
     results.setAttribute("aria-busy", state === "busy");
   };
 
@@ -38,8 +40,13 @@ export function panel({ form, results, ask, show, refused = () => {} }) {
     const { signal } = controller;
     if (!form.reportValidity()) return enter("refused");
     enter("busy");
+    const showEarly = (part) => {
+      if (signal.aborted) return;
+      show(part);
+      results.classList.add("early");
+    };
     try {
-      const answer = await ask(signal);
+      const answer = await ask(signal, showEarly);
       if (signal.aborted) return;
       showFaults(form, []);
       show(answer);

@@ -1,10 +1,10 @@
 // The smile view: from the form to the requests, and from the replies to the cards.
 
 import { accuracyChart } from "./accuracy.js";
-import { Problem, post } from "./api.js";
+import { Problem, isWarmingUp, post } from "./api.js";
 import { evenly, extent } from "./axes.js";
 import { draw } from "./chart.js";
-import { collections, modelOf } from "./collections.js";
+import { collections, guessesAbout, modelOf } from "./collections.js";
 import { densityChart } from "./density.js";
 import { byId, html, showFacts, showList } from "./dom.js";
 import { numberIn, numbersIn } from "./entries.js";
@@ -13,23 +13,34 @@ import { fitChart } from "./fit.js";
 import { METHODS, PERCENT, inUnit, number } from "./format.js";
 import { onEdit, panel } from "./panel.js";
 import { showPrices } from "./prices.js";
+import { showTable } from "./table.js";
 import { addView, openView } from "./views.js";
 import { problemInWords, warningsInWords } from "./words.js";
 
 const CURVE_POINTS = 100;
+const FEW_STRIKES = 7;
 const PARAMETERS = { sabr: ["alpha", "beta", "rho", "nu"], svi: ["a", "b", "rho", "m", "sigma"] };
 
 const form = byId("smile");
 const fields = form.elements;
 let smiles = [];
 
+/** A file's forward has more digits than its field can show. */
+const shortened = (value) => (typeof value === "number" ? String(Number(value.toPrecision(7))) : (value ?? ""));
+
+/** The number in a field, with all the smile's own digits unless it was edited. */
+function term(name) {
+  const own = smiles[fields.smile.value][name];
+  return own !== undefined && fields[name].value === shortened(own) ? own : numberIn(fields[name]);
+}
+
 function request() {
   const isSabr = fields.model.value === "sabr";
   return {
-    forward: numberIn(fields.forward),
-    expiry: numberIn(fields.expiry),
-    shift: numberIn(fields.shift),
-    discount_factor: numberIn(fields.discount_factor),
+    forward: term("forward"),
+    expiry: term("expiry"),
+    shift: term("shift"),
+    discount_factor: term("discount_factor"),
     model: isSabr ? { type: "sabr", beta: numberIn(fields.beta) ?? "fit" } : { type: "svi" },
     method: { type: isSabr ? fields.method.value : "auto" },
     quotes: { ...smiles[fields.smile.value].quotes, tolerance: numberIn(fields.tolerance) },
@@ -41,9 +52,10 @@ const increasing = (values) => [...new Set(values)].sort((a, b) => a - b);
 /** The quoted strikes, and enough others around them to draw a curve. */
 const plottedStrikes = (quoted) => increasing([...quoted, ...evenly(extent(quoted, 0.03), CURVE_POINTS)]);
 
-/** The quoted strike nearest the forward, and those a quarter and half of the way to each end. */
+/** All of a few quoted strikes. Of more, the nearest to the forward, and those a quarter and half of the way to each end. */
 function usualStrikes({ forward, quotes }) {
   const quoted = increasing(quotes.strikes);
+  if (quoted.length <= FEW_STRIKES) return quoted;
   const gaps = quoted.map((strike) => Math.abs(strike - forward));
   const middle = gaps.indexOf(Math.min(...gaps));
   const towards = (end) =>
@@ -61,24 +73,25 @@ async function greeksOrProblem(body, signal) {
   }
 }
 
-async function ask(signal) {
+async function ask(signal, showEarly) {
   const smile = request();
   const [option] = fields.smile.selectedOptions;
   const name = `${option.text} · ${option.parentElement.label}`;
+  const guesses = guessesAbout(smiles[fields.smile.value]);
   const typed = numbersIn(fields.strikes);
   const body = { ...smile, strikes: typed.length ? typed : usualStrikes(smile) };
   const strikes = plottedStrikes(smile.quotes.strikes);
-  const [chosen, prices, law, sensitivities] = await Promise.all([
-    post("v1/prices", body, { signal }),
-    post("v1/prices", { ...smile, strikes }, { signal }),
-    post("v1/densities", smile, { signal }),
-    greeksOrProblem(body, signal),
-  ]);
+  const rest = Promise.all([post("v1/densities", smile, { signal }), greeksOrProblem(body, signal)]);
+  rest.catch(() => {}); // Its refusal is met below, unless the prices' comes first.
+  const [chosen, prices] = await Promise.all([body, { ...smile, strikes }].map((each) => post("v1/prices", each, { signal })));
   const { model, shift, method } = prices;
   const { forward, expiry } = smile;
   const unprojected = { forward, expiry, model, shift, method, strikes, improve: false };
   const raw = await post("v1/prices", unprojected, { signal });
-  return { name, smile, body, chosen, prices, law, raw, ...sensitivities };
+  const priced = { name, guesses, smile, body, chosen, prices, raw };
+  if (isWarmingUp()) showEarly(priced); // The density and the Greeks are compiled later.
+  const [law, sensitivities] = await rest;
+  return { ...priced, law, ...sensitivities };
 }
 
 function showEvidence({ model, shift, method, fit, certificate }) {
@@ -102,11 +115,12 @@ function showEvidence({ model, shift, method, fit, certificate }) {
 }
 
 function show(answer) {
-  const { name, smile, body, chosen, prices, greeks, noGreeks } = answer;
+  const { name, guesses, smile, body, chosen, prices, law, greeks, noGreeks } = answer;
   byId("smile-name").textContent = name;
   showPrices(byId("prices"), answer);
   draw(byId("fit"), fitChart(answer));
-  draw(byId("density"), densityChart(answer));
+  if (law) draw(byId("density"), densityChart(answer));
+  else showTable(byId("density"), "This and the Greeks follow once they are compiled.");
   draw(byId("accuracy"), accuracyChart(answer));
   offerExports(byId("prices"), greeks ? "v1/greeks" : "v1/prices", body);
   offerExports(byId("fit"), "v1/prices", { ...smile, strikes: smile.quotes.strikes });
@@ -114,7 +128,8 @@ function show(answer) {
   showEvidence(prices);
   // The curve's own warnings would name strikes that nobody asked for, and its errors have a chart.
   showList("smile-warnings", [
-    ...warningsInWords(form, chosen, answer.law, ...(greeks ? [greeks] : [])),
+    ...guesses,
+    ...warningsInWords(form, ...[chosen, law, greeks].filter(Boolean)),
     ...(noGreeks ? [`There are no Greeks. ${problemInWords(form, noGreeks)}`] : []),
   ]);
 }
@@ -130,7 +145,7 @@ function choose(index, model = "sabr") {
   const { beta } = modelOf(smile, "sabr");
   const terms = { forward, expiry, shift, discount_factor, tolerance: quotes.tolerance, strikes: "" };
   const values = { ...terms, smile: index, model, beta, method: method?.type ?? "auto" };
-  for (const [name, value] of Object.entries(values)) fields[name].value = value ?? "";
+  for (const [name, value] of Object.entries(values)) fields[name].value = shortened(value);
   followModel();
 }
 

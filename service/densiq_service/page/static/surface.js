@@ -2,7 +2,7 @@
 
 import { post } from "./api.js";
 import { evenly, extent } from "./axes.js";
-import { collections, modelOf } from "./collections.js";
+import { collections, guessesAbout, modelOf } from "./collections.js";
 import { byId, html, showFacts, showList, showOptions } from "./dom.js";
 import { offerExports } from "./exporting.js";
 import { counted } from "./format.js";
@@ -72,6 +72,7 @@ function show({ name, smiles, body, reply, model }) {
   const count = (wanted) => String(entries.filter(({ state }) => state === wanted).length);
   const linked = reply.underlyings.map(({ certificate }) => certificate.arbitrage_free);
   byId("surface-name").textContent = `${name}, ${counted(smiles.length, "smile")}`;
+  showList("surface-guesses", guessesAbout(smiles[0]));
   showFacts("surface-counts", [
     ["Clean", count("clean")],
     ["To check", count("doubtful")],

@@ -43,20 +43,21 @@ function show({ body, reply }) {
   showFacts("adjustments", adjustmentFacts(reply));
   draw(byId("exposure"), exposureChart(reply.exposure));
   offerExports(byId("exposure"), "v1/cva", body);
-  showList("swap-warnings", warningsInWords(form, reply));
+  showList("swap-warnings", [...(curves[fields.curve.value]?.guesses ?? []), ...warningsInWords(form, reply)]);
 }
 
 function followCurve() {
   const curve = curves[fields.curve.value];
-  fields.spread.disabled = curve !== undefined;
+  fields.spread.disabled = fields.spread.parentElement.hidden = curve !== undefined;
+  fields.recovery.parentElement.classList.toggle("wide", curve !== undefined);
   fields.recovery.value = curve?.recovery ?? fields.recovery.defaultValue;
 }
 
 const { update } = panel({ form, results: byId("swap-results"), ask, show });
 
 /** Lists a file's CDS curves before the flat spread, and chooses the first. */
-export function offerCurves(imported) {
-  curves = imported;
+export function offerCurves(imported, guesses) {
+  curves = imported.map((curve) => ({ ...curve, guesses }));
   showOptions(fields.curve, [...curves.map(({ name }) => name), "Flat spread"]);
   followCurve();
 }
