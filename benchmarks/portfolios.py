@@ -12,10 +12,10 @@ import QuantLib as ql
 from benchmarks.timing import VERSUS, duration, header, race, row, versus
 from densiq.market import CurveInput, FxPair, Market, ParSwap
 from densiq.market.curves import Gradient
+from densiq.market.discounted import discounted
 from densiq.market.risk import quote_risk
 from densiq.trades import IndexSwap, value_portfolio
 from densiq.trades.book import linear_book
-from densiq.trades.discounting import discounted
 from tests.market import peer
 
 TODAY = date(2026, 3, 18)

@@ -20,7 +20,11 @@ from densiq.base.jit import compiled
 from densiq.market.dates import TABLE_DAYS, Tenor, month_end, month_of
 
 ROLLS = ("unadjusted", "following", "modified_following", "preceding", "modified_preceding")
-UNADJUSTED, FOLLOWING, MODIFIED_FOLLOWING, PRECEDING, MODIFIED_PRECEDING = range(len(ROLLS))
+_UNADJUSTED, _FOLLOWING = ROLLS.index("unadjusted"), ROLLS.index("following")
+_MODIFIED_FOLLOWING, _MODIFIED_PRECEDING = (
+    ROLLS.index("modified_following"),
+    ROLLS.index("modified_preceding"),
+)
 LONGEST_LAG = 30  # business days
 
 # QuantLib's class, and its market where it has several.
@@ -115,14 +119,14 @@ def _open_days(name: str) -> Bools:
 @compiled
 def adjusted(business: Ints, rank: Ints, day: int, roll: int) -> int:
     after = int(business[rank[day]])
-    if roll == UNADJUSTED or after == day:
+    if roll == _UNADJUSTED or after == day:
         return day
     before = int(business[rank[day] - 1])
-    if roll == MODIFIED_FOLLOWING:
+    if roll == _MODIFIED_FOLLOWING:
         return after if month_of(after) == month_of(day) else before
-    if roll == MODIFIED_PRECEDING:
+    if roll == _MODIFIED_PRECEDING:
         return before if month_of(before) == month_of(day) else after
-    return after if roll == FOLLOWING else before
+    return after if roll == _FOLLOWING else before
 
 
 @compiled

@@ -24,7 +24,9 @@ MONTH_STARTS = np.arange("1970-01", "2200-01", dtype="datetime64[M]").astype("da
 TABLE_DAYS = int(MONTH_STARTS[-1])
 
 DAY_COUNTS = ("ACT/360", "ACT/365F", "30/360", "30E/360", "ACT/ACT")
-_ACT_360, _ACT_365, _BOND_BASIS, _EUROBOND_BASIS, _ACT_ACT = range(len(DAY_COUNTS))
+_ACT_360, _ACT_365, _EUROBOND_BASIS, _ACT_ACT = map(
+    DAY_COUNTS.index, ("ACT/360", "ACT/365F", "30E/360", "ACT/ACT")
+)
 _TENOR = re.compile(r"(?:([0-9]{1,3})Y)?(?:([0-9]{1,4})M)?|([0-9]{1,4})W|([0-9]{1,5})D")
 
 DateLike = date | str

@@ -15,8 +15,9 @@ from densiq.base.errors import InputError, within
 from densiq.market.conventions import Conventions
 from densiq.market.curves import YieldCurve
 from densiq.market.dates import DateLike, date_of, day_of
-from densiq.market.flows import LegTerms, lay_out
+from densiq.market.flows import LegTable, LegTerms
 from densiq.market.instruments import CurveQuote, Parity
+from densiq.market.laying_out import lay_out
 from densiq.market.schedules import most_periods
 from densiq.market.spline import SplineCurve
 
@@ -68,7 +69,7 @@ class CurveInput:
             with suppress(InputError):
                 for leg in quote.parity(name, market).legs:
                     count += min(
-                        most_periods(leg.convention.period, leg.start, leg.end), _MOST_QUOTED_PERIODS
+                        most_periods(leg.convention.period, leg.end - leg.start), _MOST_QUOTED_PERIODS
                     )
         return count
 
@@ -198,11 +199,11 @@ def _swap_summands(
     legs = [leg for own in swaps.values() for leg in own]
     rows = np.array([row for row, own in swaps.items() for _ in own], np.int64)
     for row, leg in zip(rows, legs, strict=True):
-        if most_periods(leg.convention.period, leg.start, leg.end) > _MOST_QUOTED_PERIODS:
+        if most_periods(leg.convention.period, leg.end - leg.start) > _MOST_QUOTED_PERIODS:
             raise InputError(f"quotes.{row}.tenor", f"must span at most {_MOST_QUOTED_PERIODS:,} periods")
     is_quoted = np.diff(rows, prepend=-1) > 0
-    starts = np.array([leg.start for leg in legs], np.int64)
-    laid_out = lay_out(legs, market.fixings, after=market.today - 1)
+    table = LegTable.of(legs)
+    laid_out = lay_out(table, market.fixings, after=market.today - 1)
     for position, fault in laid_out.faults.items():
         raise InputError(f"quotes.{rows[position]}", fault.rule)
     for flows in laid_out.flows:
@@ -210,7 +211,7 @@ def _swap_summands(
         row, zeros = rows[flows.leg], np.zeros(len(flows.leg))
         field = f"quotes.{row[0]}"
         curve = discounted_on or market.discounting(flows.currency, field)
-        discount = Ratios(curve, flows.payment, starts[flows.leg])
+        discount = Ratios(curve, flows.payment, table.start[flows.leg])
         per_quote = is_quoted[flows.leg] * flows.notional * flows.accrual
         yield Summands(row, flows.known - flows.weight, per_quote, zeros, (discount,))
         if flows.index is not None:

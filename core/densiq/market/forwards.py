@@ -9,10 +9,12 @@ import numpy as np
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError, Notice
 from densiq.market.calendars import calendar_of
-from densiq.market.curves import CurveRead, Gradient
+from densiq.market.curves import Gradient
 from densiq.market.dates import DAYS_A_YEAR, date_of, day_of
-from densiq.market.flows import CashFlows, LegTerms, lay_out
+from densiq.market.discounted import discounted
+from densiq.market.flows import CashFlows, LegTable, LegTerms
 from densiq.market.indices import LegConvention
+from densiq.market.laying_out import lay_out
 from densiq.market.market import Market
 from densiq.market.schedules import periods
 
@@ -25,33 +27,25 @@ class CouponRates:
 
     def __init__(self, market: Market, flows: CashFlows) -> None:
         self.flows = flows
-        discounting = market.discount_curve(flows.currency, "index")
-        self._discounting = discounting.name
-        self.weights: Floats = flows.accrual * discounting.discounts(flows.payment)
-        self.warnings = discounting.notices(flows.payment[-1])
-        self._slopes, amounts = flows.weight, flows.known
+        self._priced = priced = discounted(market, flows, "index")
+        self.weights: Floats = flows.accrual * priced.discounts
+        self._accruals = np.where(flows.accrual > 0, flows.accrual, 1.0)  # 30/360 may count no days
+        self.rates: Floats = priced.amounts / self._accruals
+        self.warnings = priced.discount_curve.notices(flows.payment[-1])
         if flows.index is not None:
             self.warnings += market.conventions.fixings.doubts.get(flows.index, ())
-            if flows.weight.any():
-                curve = market.projection_curve(flows.index)
-                growth = np.exp(curve.log_discounts(flows.start) - curve.log_discounts(flows.end))
-                self._slopes, amounts = flows.weight * growth, amounts + flows.weight * (growth - 1)
-                self.warnings += curve.notices(flows.end[-1])
-        self._accruals = np.where(flows.accrual > 0, flows.accrual, 1.0)  # 30/360 may count no days
-        self.rates: Floats = amounts / self._accruals
+        if priced.projection_curve is not None:
+            self.warnings += priced.projection_curve.notices(flows.end[-1])
 
     def add_gradient(self, gradient: Gradient, by_rate: Floats, by_log_weight: Floats) -> None:
-        flows = self.flows
-        gradient.reads.append(CurveRead(self._discounting, flows.payment, by_log_weight))
-        if flows.index is not None and flows.weight.any():
-            by_growth = by_rate * self._slopes / self._accruals
-            gradient.reads.append(CurveRead(flows.index, flows.start, by_growth))
-            gradient.reads.append(CurveRead(flows.index, flows.end, -by_growth))
+        by_amount = by_rate / self._accruals
+        self._priced.add_slopes(self.flows, gradient, by_log_discount=by_log_weight, by_amount=by_amount)
 
 
 def unpaid_coupons(market: Market, convention: LegConvention, start: int, end: int) -> CouponRates | None:
     """For a unit notional, between unadjusted days. None if all have been paid."""
-    flows, faults = lay_out([LegTerms(convention, start, end, 1.0, 0.0)], market.conventions.fixings)
+    leg = LegTerms(convention, start, end, 1.0, 0.0)
+    flows, faults = lay_out(LegTable.of([leg]), market.conventions.fixings)
     if faults:
         raise faults[0]
     return CouponRates(market, flows[0]) if flows else None

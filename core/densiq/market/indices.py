@@ -43,9 +43,6 @@ class RateIndex:
     fixed_day_count: str | None = None  # the index's own, if left out
     fixed_leg: LegConvention = field(init=False, repr=False, compare=False)
     period: Tenor = field(init=False, repr=False, compare=False)  # of the floating leg
-    _floating_legs: dict[str, LegConvention] = field(
-        init=False, repr=False, compare=False, default_factory=dict
-    )
 
     def __post_init__(self) -> None:
         check_currency("currency", self.currency)
@@ -76,10 +73,7 @@ class RateIndex:
 
     def floating_leg(self, name: str) -> LegConvention:
         """That of the standard swap, given the index's own name."""
-        if name not in self._floating_legs:  # a book's swaps share one
-            leg = self.fixed_leg._replace(index=name, period=self.period, day_count=self.day_count)
-            self._floating_legs[name] = leg
-        return self._floating_legs[name]
+        return self.fixed_leg._replace(index=name, period=self.period, day_count=self.day_count)
 
     def fixing_days(self, starts: Ints) -> Ints:
         """When a rate that is set in advance fixes, for periods with these starts."""

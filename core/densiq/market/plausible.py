@@ -12,7 +12,7 @@ from densiq.market.dates import DAYS_A_YEAR, date_of
 # No rate of a currency with a swap market has passed 100%, so a larger number is a percentage.
 _LARGEST_RATE = 1.0
 # Few have passed 20%, while 0.25 is an ordinary yen or franc rate in percent.
-_USUAL_RATE = 0.2
+USUAL_RATE = 0.2
 # The lowest policy rate has been -0.75%.
 _LOWEST_USUAL_FORWARD = -0.05
 # Run on for two centuries, this still leaves every value finite.
@@ -27,7 +27,7 @@ def check_rate(field: str, value: float) -> None:
 
 
 def doubts_of_rate(field: str, value: float) -> tuple[Notice, ...]:
-    if abs(value) <= _USUAL_RATE:
+    if abs(value) <= USUAL_RATE:
         return ()
     return (
         Notice("rate_implausible", f"{field} is {value:g}, which means {value:.1%}. Rates are decimals."),
@@ -45,7 +45,7 @@ def doubts_of_forwards(curve: YieldCurve) -> tuple[Notice, ...]:
     if (absurd := np.abs(forwards) > _LARGEST_FORWARD).any():
         rule = f"must have forward rates within {_LARGEST_FORWARD:.0%} of zero, got {first(absurd)}"
         raise InputError(f"curves.{curve.name}", rule)
-    if (unusual := (forwards < _LOWEST_USUAL_FORWARD) | (forwards > _USUAL_RATE)).any():
+    if (unusual := (forwards < _LOWEST_USUAL_FORWARD) | (forwards > USUAL_RATE)).any():
         return (Notice("rate_implausible", f"The forward rate of {curve.name} is {first(unusual)}."),)
     return ()
 

@@ -21,8 +21,9 @@ class Periods(NamedTuple):
     end: Ints
 
 
-def most_periods(period: Tenor, start: int, end: int) -> int:
-    return (end - start) // (_SHORTEST_MONTH * period.months + period.days) + 2
+def most_periods(period: Tenor, days: int, *, legs: int = 1) -> int:
+    """In so many legs, whose lives sum to `days`."""
+    return days // (_SHORTEST_MONTH * period.months + period.days) + 2 * legs
 
 
 def periods(
@@ -39,7 +40,7 @@ def periods(
     With `end_of_month`, if no business day follows that end in its month, they are all month ends.
     A period that adjustment leaves empty is dropped.
     """
-    room = most_periods(period, 0, int((ends - starts).sum())) + 2 * len(starts)
+    room = most_periods(period, int((ends - starts).sum()), legs=len(starts))
     table = np.empty((3, room), dtype=np.int64)
     count = _fill(
         table,

@@ -13,7 +13,9 @@ from densiq.base.errors import InputError, Notice, within
 from densiq.laws.law import Law
 from densiq.market.curves import Gradient
 from densiq.market.dates import DAYS_A_YEAR, Tenor, date_of, tenor_of
+from densiq.market.discounted import discounted
 from densiq.market.fixings import missing_fixing
+from densiq.market.flows import LegTable
 from densiq.market.forwards import forward_swap
 from densiq.market.market import Market
 from densiq.market.plausible import check_rate
@@ -21,7 +23,7 @@ from densiq.market.vols.cube import swaption_cube
 from densiq.market.vols.mixing import MixedSmiles
 from densiq.products.cms import Cms
 from densiq.trades.book import linear_book
-from densiq.trades.discounting import discounted, value_book
+from densiq.trades.discounting import value_book
 from densiq.trades.legs import Leg
 from densiq.trades.linear import LegSwap
 from densiq.trades.options import distinct
@@ -174,7 +176,8 @@ class CmsSwap(PricedTrade):
                     gradient.add(rate.gradient, weight)
         # Only par rates read the legs, and to them a margin is a spread, not a fixed rate.
         as_booked = [(leg.leg if isinstance(leg, CmsLeg) else leg).terms(market) for leg in self.legs]
-        value_book(market, replace(book, legs=[*as_booked]), currency, [result], gradient if risk else None)
+        book = replace(book, legs=LegTable.of(as_booked))
+        value_book(market, book, currency, [result], gradient if risk else None)
         assert result.value is not None
         for flow in result.cash_flows or ():
             if flow.start is not None and (flow.leg, flow.start) in rates:

@@ -1,16 +1,17 @@
 """Today's values of a linear book, with its gradient."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, cast
 
 import numpy as np
 
 from densiq.base.arrays import Floats, Ints
 from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import Notice
-from densiq.market.curves import CurveRead, Gradient, YieldCurve
+from densiq.market.curves import Gradient
 from densiq.market.dates import dates_of
-from densiq.market.flows import CashFlows, LegTerms
+from densiq.market.discounted import Discounted
+from densiq.market.discounted import discounted as discounted
+from densiq.market.flows import CashFlows
 from densiq.market.market import Market
 from densiq.trades.book import LinearBook
 from densiq.trades.trade import CashFlow, TradeValue
@@ -18,35 +19,6 @@ from densiq.trades.trade import CashFlow, TradeValue
 _MATURED = Notice(
     "trade_matured", "The trade has no payment after the valuation date, so it is worth nothing."
 )
-
-
-class Discounted(NamedTuple):
-    """Each flow's expected amount, discount factor, and P(start) / P(end) on its index's curve."""
-
-    amounts: Floats
-    discounts: Floats
-    growth: Floats
-    discount_curve: YieldCurve
-    projection_curve: YieldCurve | None
-
-    def add_gradient(self, flows: CashFlows, scale: float | Floats, gradient: Gradient) -> None:
-        """Add the gradient of the sum of the flows' values, each times `scale`."""
-        scaled = scale * self.discounts
-        gradient.reads.append(CurveRead(self.discount_curve.name, flows.payment, scaled * self.amounts))
-        if self.projection_curve is not None:
-            weights = scaled * flows.weight * self.growth
-            gradient.reads.append(CurveRead(self.projection_curve.name, flows.start, weights))
-            gradient.reads.append(CurveRead(self.projection_curve.name, flows.end, -weights))
-
-
-def discounted(market: Market, flows: CashFlows) -> Discounted:
-    discounting = market.discount_curve(flows.currency)
-    discounts = discounting.discounts(flows.payment)
-    if flows.index is None or not flows.weight.any():
-        return Discounted(flows.known, discounts, np.ones(len(discounts)), discounting, None)
-    curve = market.projection_curve(flows.index)
-    interest = np.expm1(curve.log_discounts(flows.start) - curve.log_discounts(flows.end))
-    return Discounted(flows.known + flows.weight * interest, discounts, 1 + interest, discounting, curve)
 
 
 def value_book(
@@ -77,11 +49,11 @@ def value_book(
     totals = np.bincount(book.owner, values, len(results)).astype(float)
     is_live = np.bincount(book.owner, is_live_leg, len(results)) > 0
     trade_values, live = totals.tolist(), is_live.tolist()
-    for number in book.legs_of:
+    for number in book.owner[book.place == 0].tolist():
         if number not in book.problems:
             result = results[number]
             result.value = trade_values[number]
-            result.warnings = book.warnings[number] if live[number] else (_MATURED,)
+            result.warnings = book.warnings.get(number, ()) if live[number] else (_MATURED,)
             if result.cash_flows:
                 result.cash_flows.sort(key=lambda flow: (flow.date, flow.leg))
     _set_pars(book, totals, annuities, results)
@@ -94,10 +66,9 @@ def value_book(
 def _set_pars(book: LinearBook, totals: Floats, annuities: Floats, results: Sequence[TradeValue]) -> None:
     """The only fixed rate, or with none the first spread, that makes each trade worth nothing."""
     accruing = np.flatnonzero(annuities)
-    legs = cast(list[LegTerms], [book.legs[at] for at in accruing.tolist()])  # a payment has no annuity
     owner = book.owner[accruing]
-    pars = np.array([leg.rate for leg in legs]) - totals[owner] / annuities[accruing]
-    is_fixed = np.array([leg.convention.index is None for leg in legs], bool)
+    pars = book.legs.rate[accruing] - totals[owner] / annuities[accruing]
+    is_fixed = book.legs.are_legs(lambda convention: convention.index is None)[accruing]
     fixed_legs = np.bincount(owner, is_fixed)[owner]
     rates = is_fixed & (fixed_legs == 1)
     for number, par in zip(owner[rates].tolist(), pars[rates].tolist(), strict=True):
@@ -132,7 +103,7 @@ def _list_flows(
         checkpoint()
         amount, discount, value, accrual, notional, weight = row
         number = int(book.owner[leg])
-        flow = CashFlow(leg - book.legs_of[number].start, paid[at], flows.currency, amount, discount, value)
+        flow = CashFlow(int(book.place[leg]), paid[at], flows.currency, amount, discount, value)
         if starts[at] < ends[at]:
             flow.start, flow.end, flow.accrual, flow.notional = starts[at], ends[at], accrual, abs(notional)
             flow.rate = amount / (notional * accrual) if notional * accrual else None

@@ -3,12 +3,12 @@
 import numpy as np
 
 from densiq.base.arrays import Floats
-from densiq.market.curves import CurveRead, Gradient
+from densiq.market.curves import Gradient
 from densiq.market.dates import DAYS_A_YEAR
+from densiq.market.discounted import discounted
 from densiq.market.flows import CashFlows
 from densiq.market.market import Market
 from densiq.rates.flows import Flows
-from densiq.trades.discounting import discounted
 
 
 def in_years(market: Market, flows: CashFlows, scale: float = 1.0) -> Flows:
@@ -28,9 +28,7 @@ def add_flow_gradient(
     market: Market, flows: CashFlows, gradient: Gradient, *, by_value: Floats, by_lent: Floats
 ) -> None:
     """From slopes in the `value` and the `lent` of `in_years`, at a scale of 1."""
-    own = in_years(market, flows)
-    discounting = market.discount_curve(flows.currency).name
-    gradient.reads.append(CurveRead(discounting, flows.payment, by_value * own.value + by_lent * own.lent))
-    if flows.index is not None and flows.weight.any():
-        name, by_growth = market.projection_curve(flows.index).name, (by_value + by_lent) * own.lent
-        gradient.reads += [CurveRead(name, flows.start, by_growth), CurveRead(name, flows.end, -by_growth)]
+    priced = discounted(market, flows)
+    by_log_discount = priced.discounts * (by_value * priced.amounts + by_lent * flows.weight * priced.growth)
+    by_amount = (by_value + by_lent) * priced.discounts
+    priced.add_slopes(flows, gradient, by_log_discount=by_log_discount, by_amount=by_amount)

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from densiq.base import checks
@@ -16,6 +15,7 @@ from densiq.market.plausible import check_currency
 from densiq.market.risk import QuoteRisk, quote_risk
 from densiq.trades.book import linear_book
 from densiq.trades.discounting import value_book
+from densiq.trades.linear import IndexSwap
 from densiq.trades.trade import DatedTrade, LinearTrade, PricedTrade, TradeValue
 
 MOST_LISTED_FLOWS = 500_000
@@ -84,7 +84,7 @@ def value_portfolio(
     linear: dict[int, LinearTrade] = {}
     others: dict[int, PricedTrade | InputError] = {}
     for number, trade in enumerate(trades):
-        if isinstance(trade, LinearTrade):
+        if type(trade) is IndexSwap or isinstance(trade, LinearTrade):  # the second test is slow
             linear[number] = trade
         elif isinstance(trade, PricedTrade | InputError):
             others[number] = trade
@@ -130,9 +130,10 @@ def trade_problem(number: int, name: str | None, error: InputError) -> InputErro
 def shared_currency(market: Market, trades: Sequence[DatedTrade | InputError]) -> str | None:
     found: set[str] = set()
     for trade in trades:
-        if not isinstance(trade, InputError):
-            with suppress(InputError):  # it is reported when the trade is valued
-                found |= trade.currencies(market)
+        try:
+            found |= set() if isinstance(trade, InputError) else trade.currencies(market)
+        except InputError:  # it is reported when the trade is valued
+            continue
     if len(found) > 1:
         raise InputError("currency", f"is required, since the trades pay in {', '.join(sorted(found)):.100}")
     return next(iter(found), None)

@@ -4,11 +4,12 @@ import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
+from densiq.base.arrays import Ints
 from densiq.base.errors import InputError, Notice
 from densiq.market.curves import Gradient
-from densiq.market.flows import LegTerms, Payment
+from densiq.market.flows import LegTable
 from densiq.market.market import Market
 
 
@@ -24,16 +25,25 @@ class DatedTrade(ABC):
 
 
 class Reduced(NamedTuple):
-    legs: Sequence[LegTerms | Payment]
-    warnings: tuple[Notice, ...] = ()
+    """The legs of some trades, each trade's together. `owner` holds the number of each leg's trade.
+
+    A trade with one of the `problems` has no legs. `warnings` may leave out a trade that has none.
+    """
+
+    legs: LegTable
+    owner: Ints
+    problems: dict[int, InputError]
+    warnings: dict[int, tuple[Notice, ...]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class LinearTrade(DatedTrade):
     """A sum of legs and payments, which are valued with those of the whole book."""
 
+    @classmethod
     @abstractmethod
-    def reduce(self, market: Market) -> Reduced: ...
+    def reduce(cls, market: Market, trades: Mapping[int, Self]) -> Reduced:
+        """All of a book's trades of this class, by number."""
 
     @abstractmethod
     def field_of(self, leg: int, name: str) -> str:
