@@ -277,3 +277,18 @@ def test_a_quote_that_todays_fixing_sets_is_named():
     on = market(curves=curves, fixings={"EUR-EURIBOR-6M": {"2026-03-18": 0.0221}})
     with pytest.raises(InputError, match=r"quotes\.0 must depend on .* unfixed rate"):
         on.curve("EUR-EURIBOR-6M")
+
+
+@pytest.mark.parametrize("interpolation", ["log_linear", "log_cubic"])
+def test_a_zigzag_in_close_quotes_draws_a_warning_and_a_turn_does_not(interpolation):
+    def curve(errors):
+        quotes = [ParSwap(tenor=f"{week}W", rate=0.02 + error) for week, error in enumerate(errors, 1)]
+        curves = {"GBP-SONIA": CurveInput(quotes=quotes, interpolation=interpolation)}
+        return Market(valuation_date="2026-06-03", curves=curves).curve("GBP-SONIA")
+
+    noisy = curve([1e-4 * (-1) ** week for week in range(1, 13)])
+    # The quotes alone fix it: twelve weeks at 2.01% follow eleven at 1.99%.
+    last_week = (1 + 0.0201 * 84 / 365) / (1 + 0.0199 * 77 / 365)
+    assert np.exp(noisy.logs[-2] - noisy.logs[-1]) == pytest.approx(last_week, rel=1e-12)
+    assert [notice.code for notice in noisy.warnings] == ["rate_implausible"]
+    assert not curve([0.005 * (week >= 6) / week for week in range(1, 13)]).warnings

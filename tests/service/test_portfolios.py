@@ -151,3 +151,18 @@ def test_ten_thousand_swaps_by_legs_get_in(client):
     trades = [legs(FIXED, FLOATING) | {"id": f"swap {number}"} for number in range(10_000)]
     reply = client.post("/v1/portfolios", json={"market": EURO, "trades": trades})
     assert reply.json()["value"] == pytest.approx(10_000 * answer(SWAP)["value"], rel=1e-12)
+
+
+def test_a_leg_may_look_back_and_reset_its_notional():
+    life = {"notional": 1e7, "start": "2026-06-17", "end": "2Y", "period": "3M", "exchange_notional": True}
+    dollars = life | {"side": "receive", "index": "USD-SOFR", "notional_currency": "EUR"}
+    plain, shifted, cms = answer(
+        legs(dollars),
+        legs(dollars | {"lookback": 2, "observation_shift": True, "lockout": 1}),
+        legs(dollars | {"cms_tenor": "5Y"}),
+        market=TWO_CURRENCIES,
+    )["trades"]
+    # Each period is a loan at the rate that discounts it.
+    assert plain["value"] == pytest.approx(0, abs=1e-6)
+    assert 1 < abs(shifted["value"]) < 1e3
+    assert "notional_currency" in cms["problem"]["detail"]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from densiq.base.arrays import Floats, Ints
 from densiq.base.errors import Notice
 from densiq.base.jit import compiled
-from densiq.market.dates import date_of
+from densiq.market.dates import DAYS_A_YEAR, date_of
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -32,6 +32,10 @@ class YieldCurve:
 
     def log_discounts(self, days: Ints) -> Floats:
         return _interpolate(self.days, self.logs, days)
+
+    def zero_rates(self) -> Floats:
+        """At the pillars, continuously compounded."""
+        return np.asarray(-self.logs[1:] * DAYS_A_YEAR / (self.days[1:] - self.days[0]))
 
     def spread(self, days: Ints, weights: Floats, rows: Ints, into: Floats) -> None:
         """Add derivatives in the log discount factors of `days` to `rows` of those in `logs`."""

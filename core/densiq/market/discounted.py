@@ -8,6 +8,7 @@ from densiq.base.arrays import Floats
 from densiq.market.curves import CurveRead, Gradient, YieldCurve
 from densiq.market.flows import CashFlows
 from densiq.market.market import Market
+from densiq.market.overnight import SAME_DAY, DailyForwards
 
 
 class Discounted(NamedTuple):
@@ -18,6 +19,7 @@ class Discounted(NamedTuple):
     growth: Floats
     discount_curve: YieldCurve
     projection_curve: YieldCurve | None
+    daily: DailyForwards | None = None
 
     def add_gradient(self, flows: CashFlows, scale: float | Floats, gradient: Gradient) -> None:
         """Add the gradient of the sum of the flows' values, each times `scale`."""
@@ -28,12 +30,14 @@ class Discounted(NamedTuple):
         self, flows: CashFlows, gradient: Gradient, *, by_log_discount: Floats, by_amount: Floats
     ) -> None:
         gradient.reads.append(CurveRead(self.discount_curve.name, flows.payment, by_log_discount))
-        if self.projection_curve is not None:
-            name, by_log_growth = self.projection_curve.name, by_amount * flows.weight * self.growth
-            gradient.reads += [
-                CurveRead(name, flows.start, by_log_growth),
-                CurveRead(name, flows.end, -by_log_growth),
-            ]
+        if self.projection_curve is None:
+            return
+        name, by_log_growth = self.projection_curve.name, by_amount * flows.weight * self.growth
+        if self.daily is None:
+            gradient.reads.append(CurveRead(name, flows.start, by_log_growth))
+            gradient.reads.append(CurveRead(name, flows.end, -by_log_growth))
+        else:
+            gradient.reads.append(self.daily.read(by_log_growth))
 
 
 def discounted(market: Market, flows: CashFlows, field: str = "currency") -> Discounted:
@@ -43,5 +47,11 @@ def discounted(market: Market, flows: CashFlows, field: str = "currency") -> Dis
     if flows.index is None or not flows.weight.any():
         return Discounted(flows.known, discounts, np.ones(len(discounts)), discounting, None)
     curve = market.projection_curve(flows.index)
-    interest = np.expm1(curve.log_discounts(flows.start) - curve.log_discounts(flows.end))
-    return Discounted(flows.known + flows.weight * interest, discounts, 1 + interest, discounting, curve)
+    if flows.observation == SAME_DAY:
+        daily, interest = None, np.expm1(curve.log_discounts(flows.start) - curve.log_discounts(flows.end))
+    else:
+        daily = DailyForwards(market.index(flows.index), curve, flows.start, flows.end, flows.observation)
+        interest = daily.growth() - 1
+    return Discounted(
+        flows.known + flows.weight * interest, discounts, 1 + interest, discounting, curve, daily
+    )

@@ -1,6 +1,5 @@
 """What is known of the indices on the valuation date."""
 
-import math
 import re
 from collections.abc import Mapping
 
@@ -9,40 +8,50 @@ import numpy as np
 from densiq.base import checks
 from densiq.base.arrays import Floats, Ints
 from densiq.base.errors import InputError, Notice
-from densiq.base.jit import compiled
-from densiq.market.dates import DateLike, date_of, day_of, year_fraction
+from densiq.market.dates import DateLike, date_of, day_of
 from densiq.market.indices import RateIndex
-from densiq.market.plausible import check_rate, doubts_of_rate
+from densiq.market.overnight import SAME_DAY, Compounded, Observation, compounded
+from densiq.market.plausible import check_amount, check_rate, doubts_of_fx_rate, doubts_of_rate
 
 # An index and the tenor of its standard swap, as in EUR-EURIBOR-6M-10Y.
 _SWAP_RATE = re.compile("(.+)-[0-9]+[YM]")
 
 
 class Fixings:
-    """The indices, and their fixings up to `today`. `doubts` holds the warnings about each one's."""
+    """The fixings of indices and currency pairs, up to `today`. `doubts` holds the warnings about each."""
 
     def __init__(
-        self, today: int, indices: Mapping[str, RateIndex], given: Mapping[str, Mapping[DateLike, float]]
+        self,
+        today: int,
+        indices: Mapping[str, RateIndex],
+        given: Mapping[str, Mapping[DateLike, float]],
+        spots: Mapping[str, float],
     ) -> None:
         self.today = today
         self.indices = indices
         self.doubts: dict[str, tuple[Notice, ...]] = {}
         self._none = np.full(today + 1, np.nan)
-        self._by_day = {name: self._table(name, rates) for name, rates in given.items()}
+        self._by_day = {name: self._table(name, rates, spots.get(name)) for name, rates in given.items()}
 
-    def _table(self, name: str, rates: Mapping[DateLike, float]) -> Floats:
-        swap_rate = _SWAP_RATE.fullmatch(name)
-        self.index(swap_rate[1] if swap_rate and name not in self.indices else name, f"fixings.{name}")
-        table, later = self._none.copy(), 0
+    def _table(self, name: str, rates: Mapping[DateLike, float], spot: float | None) -> Floats:
+        """`spot` is today's, if the name is a pair's."""
+        if spot is None:
+            swap_rate = _SWAP_RATE.fullmatch(name)
+            self.index(swap_rate[1] if swap_rate and name not in self.indices else name, f"fixings.{name}")
+        table, later, check = self._none.copy(), 0, check_rate if spot is None else check_amount
         for when, rate in rates.items():
             field = f"fixings.{name}.{when}"
             day = day_of(field, when)
-            check_rate(field, rate)
+            check(field, rate)
             if day > self.today:
                 later += 1
             else:
                 table[day] = rate
-        doubts = doubts_of_rate(f"A fixing of {name}", max(rates.values(), key=abs, default=0.0))
+        if spot is None:
+            doubts = doubts_of_rate(f"A fixing of {name}", max(rates.values(), key=abs, default=0.0))
+        else:
+            latest = table[~np.isnan(table)][-1:]  # old ones may be far from the spot
+            doubts = doubts_of_fx_rate(f"The last fixing of {name}", latest[0], spot) if len(latest) else ()
         if later:
             detail = f"{later} fixings of {name} lie after the valuation date, and are not used."
             doubts += (Notice("fixings_unused", detail),)
@@ -57,39 +66,12 @@ class Fixings:
         """By day, up to today. NaN where none is given."""
         return self._by_day.get(name, self._none)
 
-    def compounded(self, name: str, starts: Ints, ends: Ints) -> tuple[Floats, Ints]:
-        """The growth of 1 at an overnight index over the fixed part of each period, and where that ends.
-
-        Where a fixing is missing, the growth is NaN and the day is that fixing's.
-        """
-        index = self.indices[name]
-        calendar = index.business_days
-        growth, reached = np.ones(len(starts)), starts.copy()
-        one_day = year_fraction(index.day_count, self.today, self.today + 1)
-        _compound(self.rates(name), calendar.business, calendar.rank, one_day, ends, growth, reached)
-        return growth, reached
+    def compounded(
+        self, name: str, starts: Ints, ends: Ints, observation: Observation = SAME_DAY
+    ) -> Compounded:
+        """An overnight index, over the part of each period that is fixed."""
+        return compounded(self.indices[name], self.rates(name), starts, ends, observation)
 
 
 def missing_fixing(field: str, name: str, day: int) -> InputError:
     return InputError(field, f"needs the fixing of {name} on {date_of(day)}, which market.fixings lacks")
-
-
-@compiled
-def _compound(
-    rates: Floats, business: Ints, rank: Ints, one_day: float, ends: Ints, growth: Floats, reached: Ints
-) -> None:
-    today = len(rates) - 1
-    for period in range(len(ends)):
-        day = reached[period]
-        position = rank[day + 1] - 1  # a holiday earns the rate of the business day before it
-        while day < ends[period] and business[position] <= today:
-            fixing = business[position]
-            if math.isnan(rates[fixing]):
-                if fixing < today:
-                    growth[period], day = math.nan, fixing
-                break
-            position += 1
-            until = min(business[position], ends[period])
-            growth[period] *= 1 + rates[fixing] * (until - day) * one_day
-            day = until
-        reached[period] = day

@@ -8,6 +8,7 @@ import numpy as np
 
 from densiq.base.arrays import Bools, Floats, Ints
 from densiq.market.indices import LegConvention
+from densiq.market.overnight import SAME_DAY, Observation
 from densiq.market.schedules import most_periods
 
 
@@ -116,7 +117,8 @@ class CashFlows:
 
     `weight` is 0 once the rate is fixed, and with no index. An Ibor rate is set on `fixing`; an overnight
     one compounds from `start` to `end`, and what it has earned so far is in `known` and `weight`.
-    Flows with the same days net by adding those two. `accrual` is 0 for a payment of principal.
+    With a lookback or a lockout in its `observation`, the ratio stands for a daily product.
+    `accrual` is 0 for a payment of principal.
     """
 
     currency: str
@@ -132,7 +134,8 @@ class CashFlows:
     accrual: Floats
     accrual_start: Ints
     accrual_end: Ints
+    observation: Observation = SAME_DAY
 
     def where(self, keep: Bools) -> Self:
-        arrays: dict[str, Any] = {field.name: getattr(self, field.name)[keep] for field in fields(self)[2:]}
+        arrays: dict[str, Any] = {field.name: getattr(self, field.name)[keep] for field in fields(self)[2:-1]}
         return replace(self, **arrays)

@@ -75,6 +75,13 @@ class FxSettlement(NamedTuple):
             return day
         return self.calendar.advance(max(each.advance(day, self.days) for each in self.counted), 0)
 
+    def dealt(self, delivery: int) -> int:
+        """The last day on which a spot deal settles by `delivery`, and that all of `counted` are open."""
+        day = delivery
+        while self.spot(day) > delivery or not all(each.is_open(day) for each in self.counted):
+            day -= 1
+        return day
+
 
 class FxRate(NamedTuple):
     """A rate for exchange on the valuation date, and the gradient of its logarithm."""

@@ -23,6 +23,9 @@ class LegConvention(NamedTuple):
     stub: str = "short_first"
     end_of_month: bool = False
     exchange_notional: bool = False
+    lookback: int = 0
+    observation_shift: bool = False
+    lockout: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)

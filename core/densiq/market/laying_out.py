@@ -15,6 +15,7 @@ from densiq.market.dates import DAY_COUNTS, accruals, date_of
 from densiq.market.fixings import Fixings, missing_fixing
 from densiq.market.flows import CashFlows, LegTable
 from densiq.market.indices import LegConvention
+from densiq.market.overnight import Observation
 from densiq.market.schedules import Periods, periods
 
 # Legs are laid out this many at a time, so that their arrays stay in the processor's cache.
@@ -86,7 +87,7 @@ def _leg_flows(
         accrual_start=start,
         accrual_end=end,
     )
-    yield coupons if terms.index is None else _floating(coupons, terms.index, fixings, faults)
+    yield coupons if terms.index is None else _floating(coupons, terms, fixings, faults)
     if terms.exchange_notional and len(notional):
         yield _exchanges(terms, positions, schedule, notional, after)
 
@@ -125,14 +126,20 @@ def _exchanges(
     return _principal(terms.currency, positions[owners], days, amounts, after)
 
 
-def _floating(coupons: CashFlows, name: str, fixings: Fixings, faults: dict[int, InputError]) -> CashFlows:
+def _floating(
+    coupons: CashFlows, terms: LegConvention, fixings: Fixings, faults: dict[int, InputError]
+) -> CashFlows:
     """Add the index to coupons that so far pay only their spread."""
+    name, observation = str(terms.index), Observation(terms.lookback, terms.lockout)
     index = fixings.indices[name]
     day_count = DAY_COUNTS.index(index.day_count)
     per_rate = coupons.notional * coupons.accrual
     start, end = coupons.start, coupons.end
     if index.is_overnight:
-        growth, reached = fixings.compounded(name, start, end)
+        if terms.observation_shift:  # the days' weights look back too, so the whole period does
+            start, end = (index.business_days.advance_each(days, -terms.lookback) for days in (start, end))
+            end, observation = np.maximum(end, start + 1), Observation(0, terms.lockout)
+        growth, reached = fixings.compounded(name, start, end, observation)
         per_growth = per_rate / accruals(day_count, start, end)
         known = coupons.known + per_growth * (growth - 1)
         weight = np.where(reached < end, per_growth * growth, 0.0)
@@ -156,4 +163,6 @@ def _floating(coupons: CashFlows, name: str, fixings: Fixings, faults: dict[int,
     for flow in np.flatnonzero(np.isnan(known)).tolist():
         faults.setdefault(int(coupons.leg[flow]), missing_fixing("index", name, fixing[flow]))
         known[flow] = weight[flow] = 0.0
-    return replace(coupons, known=known, weight=weight, fixing=fixing, start=start, end=end)
+    return replace(
+        coupons, known=known, weight=weight, fixing=fixing, start=start, end=end, observation=observation
+    )

@@ -67,9 +67,9 @@ class Market(Presentable):
         self._keep("credit", CreditName)
         for name in self.indices.keys() & INDICES.keys():
             raise InputError(f"indices.{name}", "must have a name of its own, got that of a standard index")
-        fixings = Fixings(
-            day_of("valuation_date", self.valuation_date), {**INDICES, **self.indices}, self.fixings
-        )
+        today = day_of("valuation_date", self.valuation_date)
+        spots = {pair: quote.spot for pair, quote in self.fx.items()}
+        fixings = Fixings(today, {**INDICES, **self.indices}, self.fixings, spots)
         for part in ("swaptions", "caps"):
             for name in getattr(self, part):
                 fixings.index(name, f"{part}.{name}")
@@ -237,12 +237,11 @@ class Market(Presentable):
 
     def _pillars(self, name: str) -> Table:
         curve = self.curve(name)
-        days, logs = curve.days[1:], curve.logs[1:]
         return {
             "curve": name,
-            "dates": days.astype("datetime64[D]"),
-            "discount_factors": np.exp(logs),
-            "zero_rates": -logs * DAYS_A_YEAR / (days - self.today),
+            "dates": curve.days[1:].astype("datetime64[D]"),
+            "discount_factors": np.exp(curve.logs[1:]),
+            "zero_rates": curve.zero_rates(),
         }
 
     def _chart(self) -> Chart:

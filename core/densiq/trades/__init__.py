@@ -6,6 +6,7 @@ from densiq.trades.cms import CmsLeg, CmsSwap
 from densiq.trades.legs import Leg
 from densiq.trades.linear import FxForward, IndexSwap, LegSwap, Money
 from densiq.trades.portfolio import PortfolioValue, value_portfolio
+from densiq.trades.resetting import ResettingLeg, ResettingSwap
 from densiq.trades.swaptions import DatedSwaption
 
 __all__ = [
@@ -22,5 +23,7 @@ __all__ = [
     "LegSwap",
     "Money",
     "PortfolioValue",
+    "ResettingLeg",
+    "ResettingSwap",
     "value_portfolio",
 ]

@@ -1,5 +1,6 @@
 """A book's linear trades as flat arrays of cash flows."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -54,8 +55,11 @@ def linear_book(market: Market, trades: Mapping[int, LinearTrade], currency: str
 
 def _reduced(market: Market, trades: Mapping[int, LinearTrade]) -> Reduced:
     whole = Reduced(LegTable.of([]), np.empty(0, np.int64), {}, {})
-    for kind in dict.fromkeys(map(type, trades.values())):
-        part = kind.reduce(market, {number: trade for number, trade in trades.items() if type(trade) is kind})
+    by_class: dict[type[LinearTrade], dict[int, LinearTrade]] = defaultdict(dict)
+    for number, trade in trades.items():
+        by_class[type(trade)][number] = trade
+    for kind, alike in by_class.items():
+        part = kind.reduce(market, alike)
         whole = Reduced(
             whole.legs.then(part.legs),
             np.append(whole.owner, part.owner),

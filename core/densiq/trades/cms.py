@@ -19,6 +19,7 @@ from densiq.market.flows import LegTable
 from densiq.market.forwards import forward_swap
 from densiq.market.market import Market
 from densiq.market.plausible import check_rate
+from densiq.market.vol_quotes import keep_list
 from densiq.market.vols.cube import swaption_cube
 from densiq.market.vols.mixing import MixedSmiles
 from densiq.products.cms import Cms
@@ -68,6 +69,8 @@ class CmsLeg:
         tenor_of("cms_tenor", self.tenor)
         if self.leg.index is None:
             raise InputError("index", "is required on a CMS leg, got none")
+        if self.leg.lookback or self.leg.lockout:
+            raise InputError("lookback", "and lockout must be left out of a CMS leg, which compounds nothing")
         if self.cutoff is not None:
             check_rate("cms_cutoff", self.cutoff)
 
@@ -143,7 +146,7 @@ class CmsSwap(PricedTrade):
     legs: Sequence[Leg | CmsLeg]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "legs", tuple(self.legs))
+        keep_list(self, "legs")
         if not self.legs:
             raise InputError("legs", "must hold at least one leg, got none")
         for position, leg in enumerate(self.legs):
@@ -178,20 +181,11 @@ class CmsSwap(PricedTrade):
         as_booked = [(leg.leg if isinstance(leg, CmsLeg) else leg).terms(market) for leg in self.legs]
         book = replace(book, legs=LegTable.of(as_booked))
         value_book(market, book, currency, [result], gradient if risk else None)
-        assert result.value is not None
         for flow in result.cash_flows or ():
             if flow.start is not None and (flow.leg, flow.start) in rates:
                 flow.projected = rates[flow.leg, flow.start].projected
-        return Priced(
-            result.value,
-            currency,
-            gradient,
-            error,
-            warnings=distinct(result.warnings, *(rate.warnings for rate in rates.values())),
-            par_rate=result.par_rate,
-            par_spread=result.par_spread,
-            cash_flows=result.cash_flows,
-        )
+        warnings = distinct(result.warnings, *(rate.warnings for rate in rates.values()))
+        return Priced.of_legs(result, currency, gradient, error, warnings)
 
     def _linear(self, market: Market) -> LegSwap:
         """All but the swap rates."""

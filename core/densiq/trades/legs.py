@@ -24,6 +24,9 @@ class Leg:
 
     `currency`, `period`, `day_count` and `calendar` default to the index's, and a fixed leg must state them.
     `notional` may list one for each period, past ones too.
+
+    Each day earns the overnight rate of `lookback` business days before. With `observation_shift`, that rate
+    counts for its own days. The last `lockout` business days repeat the rate of the one before them.
     """
 
     side: Literal["pay", "receive"]
@@ -42,12 +45,19 @@ class Leg:
     stub: str = "short_first"
     end_of_month: bool = False
     exchange_notional: bool = False
+    lookback: int = 0
+    observation_shift: bool = False
+    lockout: int = 0
 
     def __post_init__(self) -> None:
         checks.one_of("side", self.side, ("pay", "receive"))
         checks.one_of("roll", self.roll, ROLLS)
         checks.one_of("stub", self.stub, STUBS)
         checks.whole("payment_lag", self.payment_lag, 0, LONGEST_LAG)
+        checks.whole("lookback", self.lookback, 0, LONGEST_LAG)
+        checks.whole("lockout", self.lockout, 0, LONGEST_LAG)
+        if self.observation_shift and not self.lookback:
+            raise InputError("lookback", "must be positive with an observation_shift, got 0")
         if (self.rate is None) == (self.index is None):
             raise InputError("rate", "or index must be given, and not both")
         check_rate("spread", self.spread)
@@ -85,6 +95,9 @@ class Leg:
         return doubts
 
     def _convention(self, index: RateIndex | None) -> LegConvention:
+        if (self.lookback or self.lockout) and (index is None or not index.is_overnight):
+            field, days = ("lookback", self.lookback) if self.lookback else ("lockout", self.lockout)
+            raise InputError(field, f"must be left out of a leg that is on no overnight index, got {days}")
         if index is None:
             currency, period = _required("currency", self.currency), _required("period", self.period)
             day_count, calendar = _required("day_count", self.day_count), _required("calendar", self.calendar)
@@ -107,6 +120,9 @@ class Leg:
             stub=self.stub,
             end_of_month=self.end_of_month,
             exchange_notional=self.exchange_notional,
+            lookback=self.lookback,
+            observation_shift=self.observation_shift,
+            lockout=self.lockout,
         )
 
 

@@ -14,13 +14,18 @@ from densiq.market.dates import DateLike, day_of
 from densiq.market.flows import LegTable, LegTerms, Payment
 from densiq.market.indices import LegConvention
 from densiq.market.market import Market
-from densiq.market.plausible import USUAL_RATE, check_amount, check_currency, check_rate, doubts_of_rate
+from densiq.market.plausible import (
+    USUAL_RATE,
+    check_amount,
+    check_currency,
+    check_rate,
+    doubts_of_fx_rate,
+    doubts_of_rate,
+)
 from densiq.market.vol_quotes import keep_list
 from densiq.trades.legs import Leg, life
 from densiq.trades.trade import LinearTrade, Reduced
 
-# A gap of 5% between two interest rates takes over 30 years to carry a forward this far.
-_FAR_FROM_SPOT = 5.0
 _BETWEEN_CHECKPOINTS = 1024
 
 _Trade = TypeVar("_Trade")
@@ -191,12 +196,8 @@ class FxForward(_LegByLeg):
             spot = market.fx_rate(self.buy.currency, self.sell.currency).rate
         except InputError:  # what the market lacks is reported for the payment that needs it
             return ()
-        agreed = self.sell.amount / self.buy.amount
-        if 1 / _FAR_FROM_SPOT < agreed / spot < _FAR_FROM_SPOT:
-            return ()
-        pair = self.buy.currency + self.sell.currency
-        detail = f"An FX trade's {pair} rate is {agreed:g}, and the spot is near {spot:g}. Is one inverted?"
-        return (Notice("rate_implausible", detail),)
+        what = f"An FX trade's {self.buy.currency}{self.sell.currency} rate"
+        return doubts_of_fx_rate(what, self.sell.amount / self.buy.amount, spot)
 
     def field_of(self, leg: int, name: str) -> str:
         return f"{('buy', 'sell')[leg]}.{name}"

@@ -15,6 +15,7 @@ from densiq.market.dates import DateLike, date_of, day_of
 from densiq.market.forwards import ForwardSwap, forward_swap
 from densiq.market.market import Market
 from densiq.market.plausible import check_amount, check_rate, doubts_of_rate
+from densiq.market.vol_quotes import keep_list
 from densiq.market.vols.cube import swaption_cube
 from densiq.rates.rollback import CASH, PHYSICAL
 from densiq.rates.short_rate import USUAL_REVERSION
@@ -58,7 +59,7 @@ class DatedSwaption(OptionOnRates):
         check_amount("notional", self.notional)
         check_rate("fixed_rate", self.fixed_rate)
         check_rate("spread", self.spread)
-        object.__setattr__(self, "exercise_dates", tuple(self.exercise_dates))
+        keep_list(self, "exercise_dates")
         if not self.exercise_dates:
             raise InputError("exercise_dates", "must hold a date, got none")
         checks.between("mean_reversion", self.mean_reversion, 0, 1)

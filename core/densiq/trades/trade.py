@@ -67,6 +67,29 @@ class Priced:
     par_spread: float | None = None
     cash_flows: "Sequence[CashFlow] | None" = None
 
+    @classmethod
+    def of_legs(
+        cls,
+        legs: "TradeValue",
+        currency: str,
+        gradient: Gradient,
+        error: float | None,
+        warnings: tuple[Notice, ...],
+    ) -> Self:
+        """From the result of a swap that was valued as a linear one."""
+        assert legs.value is not None
+        return cls(
+            legs.value,
+            currency,
+            gradient,
+            error,
+            {},
+            warnings,
+            legs.par_rate,
+            legs.par_spread,
+            legs.cash_flows,
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class PricedTrade(DatedTrade):

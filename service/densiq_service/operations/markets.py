@@ -5,7 +5,7 @@ import numpy as np
 from densiq.base.errors import InputError
 from densiq.market import Market
 from densiq.market.credit import SurvivalCurve
-from densiq.market.dates import DAYS_A_YEAR, date_of, dates_of
+from densiq.market.dates import date_of, dates_of
 from densiq.market.vols.nodes import SolvedSmile
 from densiq.market.vols.survey import survey, survey_credit
 from densiq_service import problems
@@ -104,11 +104,10 @@ def _credit(outcome: SurvivalCurve | InputError) -> Document:
 
 def _curve(market: Market, name: str) -> Document:
     curve = market.curve(name)
-    days, logs = curve.days[1:], curve.logs[1:]
     return {
-        "dates": dates_of(days),
-        "discount_factors": np.exp(logs),
-        "zero_rates": -logs * DAYS_A_YEAR / (days - market.today),
+        "dates": dates_of(curve.days[1:]),
+        "discount_factors": np.exp(curve.logs[1:]),
+        "zero_rates": curve.zero_rates(),
         "repricing_error": market.solved_with(name).repricing_error(name)
         if market.curves[name].quotes
         else None,

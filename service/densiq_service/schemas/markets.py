@@ -170,7 +170,9 @@ class MarketRequest(Input):
         {}, max_length=MOST_CURVES, description="A curve for each currency. Left out: its overnight index's."
     )
     fixings: dict[Name, Annotated[dict[Name, float], Field(max_length=MOST_NUMBERS)]] = Field(
-        {}, max_length=MOST_CURVES, description="By index and date. Today's is projected unless it is given."
+        {},
+        max_length=MOST_CURVES,
+        description="By index or pair, and date. Today's is projected if left out.",
     )
     indices: dict[Name, MarketIndex] = Field(
         {}, max_length=MOST_CURVES, description=f"By name, beside {_listed(INDICES)}."

@@ -29,7 +29,7 @@ class SwapLeg(Input):
     """Fixed at `rate`, or on `index`. `currency`, `period`, `day_count` and `calendar` default to its own."""
 
     engine_type = trades.Leg
-    not_arguments = ("cms_tenor", "cms_cutoff")
+    not_arguments = ("cms_tenor", "cms_cutoff", "notional_currency")
     side: Literal["pay", "receive"]
     notional: float | Numbers = Field(description="One, or one for each period, past ones too.")
     start: str = Field(description="A date, unadjusted.")
@@ -52,15 +52,27 @@ class SwapLeg(Input):
         False, description="If that end is a month's last business day, all dates are."
     )
     exchange_notional: bool = Field(False, description="At the start, as it changes, and at the end.")
+    lookback: int = Field(0, description="Each day earns the overnight rate of so many business days before.")
+    observation_shift: bool = Field(
+        False, description="A rate that is looked back to counts for its own days."
+    )
+    lockout: int = Field(
+        0, description="The last so many business days repeat the overnight rate before them."
+    )
+    notional_currency: str | None = Field(
+        None, description="`notional` is in this currency, and is converted at the FX fixing of each period."
+    )
     cms_tenor: str | None = Field(None, description="Pay the index's standard swap rate of this tenor.")
     cms_cutoff: float | None = Field(None, description="The highest strike of the replicating swaptions.")
 
-    def build(self) -> "trades.Leg | trades.CmsLeg":
+    def build(self) -> "trades.Leg | trades.CmsLeg | trades.ResettingLeg":
         leg: trades.Leg = super().build()
         if self.cms_tenor is not None:
             return trades.CmsLeg(leg=leg, tenor=self.cms_tenor, cutoff=self.cms_cutoff)
         if self.cms_cutoff is not None:
             raise InputError("cms_cutoff", f"must be left out with no cms_tenor, got {self.cms_cutoff}")
+        if self.notional_currency is not None:
+            return trades.ResettingLeg(leg=leg, notional_currency=self.notional_currency)
         return leg
 
 
@@ -79,7 +91,7 @@ class BookedSwap(BookedTrade):
         None, fail_fast=True, max_length=MOST_LEGS, description="In any currencies."
     )
 
-    def build(self) -> "trades.IndexSwap | trades.LegSwap | trades.CmsSwap":
+    def build(self) -> "trades.IndexSwap | trades.LegSwap | trades.CmsSwap | trades.ResettingSwap":
         given = {name: value for name, value in self.arguments().items() if value is not None}
         if self.legs is None:
             for name in _STANDARD_TERMS:
@@ -89,9 +101,12 @@ class BookedSwap(BookedTrade):
         for name in _STANDARD_TERMS + _OPTIONAL_TERMS:
             if name in given:
                 raise InputError(name, f"must be left out of a swap with legs, got {given[name]!r:.60}")
+        resetting = [at for at, leg in enumerate(self.legs) if leg.notional_currency is not None]
         if any(leg.cms_tenor is not None for leg in self.legs):
+            if resetting:
+                raise InputError(f"legs.{resetting[0]}.notional_currency", "must be left out of a CMS swap")
             return trades.CmsSwap(**given)
-        return trades.LegSwap(**given)
+        return trades.ResettingSwap(**given) if resetting else trades.LegSwap(**given)
 
 
 class CurrencyAmount(Input):

@@ -97,16 +97,11 @@ def _fx_expiry(today: int, tenor: int | Tenor, settlement: FxSettlement) -> int:
     """Days and weeks count from today. Months count from spot to delivery, and the expiry settles there."""
     if not isinstance(tenor, Tenor):
         return tenor
-    step = 1
     if tenor.months:
-        day = delivery = settlement.calendar.maturity(settlement.spot(today), tenor, "expiry")
-        while settlement.spot(day) > delivery:
-            day -= 1
-        step = -1
-    else:
-        day = tenor.after(today, "expiry")
+        return settlement.dealt(settlement.calendar.maturity(settlement.spot(today), tenor, "expiry"))
+    day = tenor.after(today, "expiry")
     while not all(calendar.is_open(day) for calendar in settlement.counted):
-        day += step
+        day += 1
     return day
 
 
