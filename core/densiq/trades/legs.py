@@ -16,6 +16,7 @@ from densiq.market.plausible import check_amount, check_currency, check_rate, do
 from densiq.market.schedules import STUBS
 
 Given = TypeVar("Given")
+_SPOT = Tenor(0, 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,7 +129,7 @@ class Leg:
 
 def life(start: DateLike | None, end: DateLike, index: RateIndex | None, today: int) -> tuple[int, int]:
     """The unadjusted first and last days. As tenors, `start` runs from spot and `end` from the start."""
-    first = Tenor(0, 0) if start is None else day_or_tenor("start", start, may_be_zero=True)
+    first = _SPOT if start is None else day_or_tenor("start", start, may_be_zero=True)
     if isinstance(first, Tenor):
         if index is None:
             raise InputError("start", f"must be a date on a fixed leg, got {start!r:.60}")

@@ -8,7 +8,7 @@ import numpy as np
 from densiq.base import checks
 from densiq.base.errors import InputError
 from densiq.market.curves import Gradient
-from densiq.market.dates import DAYS_A_YEAR, Tenor, add_months, date_of, day_or_tenor
+from densiq.market.dates import Tenor, add_months, date_of, day_or_tenor
 from densiq.market.forwards import equity_forward, fx_forward
 from densiq.market.fx import FxSettlement
 from densiq.market.market import Market
@@ -17,7 +17,6 @@ from densiq.market.vol_quotes import EquitySmile, FxSmile
 from densiq.market.vols.access import built
 from densiq.market.vols.fx_smile import DeltaConvention, Wing, smile_by_delta, smile_wings
 from densiq.market.vols.nodes import smile_from_vols
-from densiq.market.vols.section import Section
 from densiq.market.vols.surface import SurfaceExpiry, VolSurface
 from densiq.sabr.model import Sabr
 from densiq.smiles.smile import Smile
@@ -33,13 +32,6 @@ _ROLL_DAYS = 7
 def fx_surface(market: Market, pair: str, field: str = "pair") -> VolSurface:
     """`pair` is in the order in which the market quotes it."""
     return built(market, "fx", pair, field, partial(_fx_surface, market, pair))
-
-
-def add_spot_delta_risk(
-    market: Market, pair: str, gradient: Gradient, section: Section, strike: float, size: float
-) -> None:
-    """Add the risk of `size` options to the discount factors that place the strikes of spot deltas."""
-    fx_surface(market, pair).add_anchor_risk(gradient, section, strike, size)
 
 
 def _fx_surface(market: Market, pair: str) -> VolSurface:
@@ -73,17 +65,6 @@ def equity_surface(market: Market, name: str, field: str = "equity") -> VolSurfa
         return VolSurface("equities", name, expiries)
 
     return built(market, "equities", name, field, build)
-
-
-def add_quoted_strike_risk(
-    market: Market, name: str, gradient: Gradient, section: Section, strike: float, size: float
-) -> None:
-    """Add what a delta at a fixed vol leaves out: the smile slides with the option's own forward, and back
-    with those of the quoted expiries.
-    """
-    own = _equity_anchor(market, name, market.today + round(section.expiry * DAYS_A_YEAR))
-    gradient.add(own, -size * strike * section.skew(strike))
-    equity_surface(market, name).add_anchor_risk(gradient, section, strike, size)
 
 
 def _equity_anchor(market: Market, name: str, day: int) -> Gradient:

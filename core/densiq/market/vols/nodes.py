@@ -129,11 +129,15 @@ class SmileNode:
 
     @cached_property
     def outcome(self) -> SolvedSmile | InputError:
+        outcome: SolvedSmile | InputError
         try:
             smile = self._pose()
-            return SolvedSmile(self.name, self._formula, smile, solve(smile))
+            outcome = SolvedSmile(self.name, self._formula, smile, solve(smile))
         except InputError as error:
-            return error.with_traceback(None)
+            outcome = error.with_traceback(None)
+        # Risk tells smiles apart by identity, so threads that race must all take the first.
+        first: SolvedSmile | InputError = vars(self).setdefault("outcome", outcome)
+        return first
 
     def solved(self) -> SolvedSmile:
         return usable(self.name, self.outcome)

@@ -1,7 +1,7 @@
 """The law of one underlying at one expiry, and the price of an option on it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,10 +31,6 @@ class OptionPrice(NamedTuple):
     warnings: tuple[Notice, ...]
 
 
-def _no_vegas(strike: float) -> dict[str, float]:
-    raise TypeError("Only a surface's sections have vegas. A mixture gives those of rates.")
-
-
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class Section:
     """`shares` holds the quoted smiles around it, and the share of each in its skew and curvature."""
@@ -47,7 +43,6 @@ class Section:
     law: Law | Interpolated
     shares: Mapping[SolvedSmile, float]
     warnings: tuple[Notice, ...]
-    vegas: Callable[[float], dict[str, float]] = _no_vegas
 
     def option(self, strike: float, *, call: bool) -> OptionPrice:
         forward, expiry, formula, strike = self.forward, self.expiry, self.formula, float(strike)

@@ -1,8 +1,8 @@
 """The Black smiles of one price, free of calendar arbitrage, at any expiry, and an option's risk to them."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache, cached_property, lru_cache, partial
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -39,13 +39,8 @@ class SurfaceExpiry(NamedTuple):
     anchor: Callable[[], Gradient] | None
 
 
-class _SolvedSurface(NamedTuple):
-    outcomes: dict[str, SolvedSmile | InputError]
-    ordered: OrderedSmiles
-
-
 class VolSurface:
-    """The vols of `market.<part>[name]`. All expiries are solved together, when the first is needed."""
+    """The vols of `market.<part>[name]`. All expiries are solved together."""
 
     warnings: tuple[Notice, ...] = ()
 
@@ -61,18 +56,23 @@ class VolSurface:
         live = [name for name, each in self._quoted.items() if each.expiry > 0] or list(self._quoted)
         self._names = sorted(live, key=lambda name: self._quoted[name].expiry)
         self.expiries = [self._quoted[name].expiry for name in self._names]
+        self._outcomes, self._ordered = self._solve()
         self.section = lru_cache(_KEPT_SECTIONS)(self._section)
         self._bumped = cache(self._bump)
         self._bumped_law = lru_cache(_KEPT_BUMPED_LAWS)(self._law_after)
 
     def outcomes(self) -> dict[str, SolvedSmile | InputError]:
         """Each quoted smile by its name, or the error that refused it."""
-        return self._solved.outcomes
+        return self._outcomes
 
     def add_risk(self, gradient: Gradient, section: Section, strike: float, size: float) -> None:
         """Add that of `size` options to the quoted smiles, with the section's own forward held."""
-        self.add_vegas(gradient, section.vegas(strike), size)
-        self.add_anchor_risk(gradient, section, strike, size)
+        vegas = dict.fromkeys(self._quoted, 0.0)
+        for smile in self._sources(section, strike):
+            vegas[smile.name] = self._slope(section, strike, smile, "vols")
+            if anchor := self._quoted[smile.name].anchor:
+                gradient.add(anchor(), size * self._slope(section, strike, smile, "anchor"))
+        gradient.add_vegas(self._key, size * BLACK.point * np.array(list(vegas.values())))
 
     def doubts_of_risk(self, section: Section, strike: float) -> tuple[Notice, ...]:
         if not any(self._is_repaired(smile, section.deviations(strike)) for smile in section.shares):
@@ -83,17 +83,7 @@ class VolSurface:
         )
         return (Notice("sensitivity_kinked", detail),)
 
-    def add_vegas(self, gradient: Gradient, vegas: Mapping[str, float], scale: float) -> None:
-        in_order = np.array([vegas.get(name, 0.0) for name in self._quoted])
-        gradient.add_vegas(self._key, scale * BLACK.point * in_order)
-
-    def add_anchor_risk(self, gradient: Gradient, section: Section, strike: float, size: float) -> None:
-        for smile in self._sources(section, strike):
-            if anchor := self._quoted[smile.name].anchor:
-                gradient.add(anchor(), size * self._slope(section, strike, smile, "anchor"))
-
-    @cached_property
-    def _solved(self) -> _SolvedSurface:
+    def _solve(self) -> tuple[dict[str, SolvedSmile | InputError], OrderedSmiles]:
         outcomes: dict[str, SolvedSmile | InputError] = {}
         smiles = {}
         for name, each in self._quoted.items():
@@ -106,19 +96,18 @@ class VolSurface:
             outcomes[name] = (
                 result if isinstance(result, InputError) else SolvedSmile(name, BLACK, smile, result)
             )
-        return _SolvedSurface({name: outcomes[name] for name in self._quoted}, ordered)
+        return {name: outcomes[name] for name in self._quoted}, ordered
 
     def _section(self, expiry: float, forward: float) -> Section:
-        outcomes, ordered = self._solved
         variances = {}
         for index, weight in linear_weights(self.expiries, expiry):
-            smile = usable(self._names[index], outcomes[self._names[index]])
+            smile = usable(self._names[index], self._outcomes[self._names[index]])
             variances[smile] = weight * smile.deviation**2
         warnings: tuple[Notice, ...] = ()
         if not self.expiries[0] <= expiry <= self.expiries[-1]:
             detail = f"{self.name} has no smile on one side of an expiry, so the nearest one's vols are kept."
             warnings = (Notice("vol_extrapolated", detail),)
-        law = ordered.at(expiry, forward)
+        law = self._ordered.at(expiry, forward)
         return Section(
             name=self.name,
             forward=forward,
@@ -128,18 +117,11 @@ class VolSurface:
             law=law,
             shares={smile: variance / sum(variances.values()) for smile, variance in variances.items()},
             warnings=warnings,
-            vegas=partial(self._vegas, expiry, forward),
         )
-
-    def _vegas(self, expiry: float, forward: float, strike: float) -> dict[str, float]:
-        section = self.section(expiry, forward)
-        sources = self._sources(section, strike)
-        return {smile.name: self._slope(section, strike, smile, "vols") for smile in sources}
 
     def _sources(self, section: Section, strike: float) -> list[SolvedSmile]:
         """The smiles around an option, and any that a calendar repair ties to them."""
-        outcomes = self._solved.outcomes
-        smiles = [each for name in self._names if isinstance(each := outcomes[name], SolvedSmile)]
+        smiles = [each for name in self._names if isinstance(each := self._outcomes[name], SolvedSmile)]
         around = [smiles.index(smile) for smile in section.shares]
         first, last, place = around[0], around[-1], section.deviations(strike)
         while first > 0 and self._is_repaired(smiles[first], place):
@@ -150,7 +132,7 @@ class VolSurface:
 
     def _is_repaired(self, solved: SolvedSmile, deviations: float) -> bool:
         strike = solved.smile.forward * math.exp(min(deviations, _FARTHEST) * solved.deviation)
-        return abs(self._solved.ordered.repair(solved.smile, strike)) > _REPAIRED * solved.atm_price
+        return abs(self._ordered.repair(solved.smile, strike)) > _REPAIRED * solved.atm_price
 
     def _slope(self, section: Section, strike: float, smile: SolvedSmile, moved: _Input) -> float:
         def value_at(steps: int) -> float:
@@ -167,7 +149,7 @@ class VolSurface:
     def _bump(self, smile: SolvedSmile, moved: _Input, steps: int) -> OrderedSmiles:
         pose, size = self._quoted[smile.name].pose, steps * _step(smile, moved)
         bumped = pose(size, 0.0) if moved == "vols" else pose(0.0, size)
-        return self._solved.ordered.replacing(smile.smile, bumped)
+        return self._ordered.replacing(smile.smile, bumped)
 
 
 def _step(smile: SolvedSmile, moved: _Input) -> float:
