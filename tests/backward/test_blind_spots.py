@@ -98,3 +98,19 @@ def test_nor_is_one_in_the_driver():
 def test_a_terminal_that_is_no_text_is_refused():
     with pytest.raises(InputError, match="terminal must be a formula"):
         solve_backward(BROWNIAN, expiry=1, terminal=1, driver="0")
+
+
+@pytest.mark.parametrize("half_width", [0.01, 0.0025])
+@pytest.mark.parametrize("centre", [0.015, 0.2, -0.48])
+def test_a_digital_on_a_narrow_range_is_not_missed_in_silence(centre, half_width):
+    terminal = f"max(X, 0) + step({half_width} - max(X - {centre}, {centre} - X))"
+    found = solve_backward(BROWNIAN, expiry=1, terminal=terminal, driver="0", order=0)
+    digital = norm.cdf(centre + half_width) - norm.cdf(centre - half_width)
+    assert abs(found.value - norm.pdf(0) - digital) < found.error_estimate < digital
+
+
+def test_one_that_no_grid_can_see_is_named():
+    terminal = "step(0.002 - max(X - 0.2, 0.2 - X))"
+    plane = Sde(state={"X": 0.0, "Y": 0.0}, diffusion={"X": {"W": 1.0}, "Y": {"B": 1.0}})
+    found = solve_backward(plane, expiry=1, terminal=terminal, driver="0", order=0)
+    assert [each.code for each in found.warnings] == ["tolerance_not_met"]

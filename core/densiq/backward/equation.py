@@ -15,6 +15,7 @@ from densiq.base import checks
 from densiq.base.arrays import Floats
 from densiq.base.errors import InputError, Notice
 from densiq.formulas.formula import ZERO, Formula, as_formula, substitute, symbol
+from densiq.formulas.graph import built_on
 from densiq.models.diffusion import Diffusion
 
 VALUE = symbol("V")
@@ -74,6 +75,10 @@ class Equation:
         """The diffusion's noises, then the hedge's."""
         noises = self.diffusion.noises
         return noises | {_HEDGE: len(noises)}
+
+    def reading_unknowns(self, nodes: list[Formula]) -> set[Formula]:
+        """Those of a formula's `parts` that are built on V or Z."""
+        return built_on({VALUE, *map(exposure, self.noises)}.intersection(nodes), nodes)
 
     def loadings_of(self, diffusion: Diffusion) -> list[tuple[int, int, Formula]]:
         """Each volatility, after the index of its state and of its noise."""

@@ -15,6 +15,7 @@ from densiq.backward import marching
 from densiq.backward.equation import Equation, TermTable, unknowns
 from densiq.backward.evaluation import evaluate, loadings
 from densiq.backward.exposures import Field, Unknowns, alive
+from densiq.backward.narrows import has_narrow_range
 from densiq.backward.ranges import coupled_axes, plain_axes
 from densiq.backward.sources import Program, write_program
 from densiq.base import checks
@@ -127,6 +128,7 @@ class GridSolver:
         """Until the first `wanted` terms meet the tolerance, or the next grid would cost too much."""
         self._check_cost(program, sweeps)
         tables: list[Floats] = []
+        floors = [axis.floor for axis in self._axes]
         for level in range(_MOST_LEVELS):
             tables.append(self._solve(program, formulas, level, sweeps))
             _check_finite(tables[-1][:wanted], direct=sweeps > 1, coupled=self._equation.coupled is not None)
@@ -135,7 +137,8 @@ class GridSolver:
             terms, errors = extrapolate(tables)
             exposures = float(np.abs(terms[:wanted, 1:]).sum()) * math.sqrt(self._equation.expiry)
             size, error = np.abs(terms[:wanted, 0]).sum() + exposures, errors[:wanted, 0].sum()
-            if error <= self._tolerance * size:
+            agree = error <= self._tolerance * size
+            if agree and not has_narrow_range(self._equation, self._nodes(level), floors):
                 return TermTable(terms, errors)
             if not self._fits(program, level + 1, sweeps, self._budget):
                 break
@@ -144,6 +147,8 @@ class GridSolver:
             f"The finest grid allowed leaves an error of {error:.2g} in the {subject}, against a target of "
             f"{self._tolerance * size:.2g}."
         )
+        if agree:
+            detail = "The terminal or the driver has a range of the state too narrow for the finest grid."
         if self._budget < _MOST_WORK:
             detail += " Set method.tolerance to allow finer grids."
         return TermTable(terms, errors, warnings=(Notice("tolerance_not_met", detail),))

@@ -25,9 +25,8 @@ def with_flows_as_income(equation: Equation, *, smooth_only: bool) -> tuple[Equa
     would learn on which side of max(V, 0) the value lies.
     """
     nodes = parts([equation.driver])
-    known = {TIME, *map(symbol, (*equation.diffusion.state, *equation.diffusion.parameters))}
     kinks = {node for node in nodes if node.operation in _KINKS}
-    unknown = built_on(_symbols_beyond(known, nodes), nodes)
+    unknown = equation.reading_unknowns(nodes)
     if kinks.isdisjoint(unknown):
         return equation, ()
     whole = _split(nodes, unknown)
@@ -57,14 +56,11 @@ def _factors_in_time(equation: Equation) -> list[Formula]:
         return []
     known = {TIME, *map(symbol, equation.diffusion.parameters)}
     kinks = {node for node in nodes if node.operation in _KINKS}
-    others = built_on(kinks | _symbols_beyond(known, nodes), nodes)
+    symbols = {node for node in nodes if node.operation is Operation.SYMBOL}
+    others = built_on(kinks | (symbols - known), nodes)
     outermost = {*formulas, *(operand for node in others for operand in node.operands)}
     factors = (outermost & built_on({TIME}, nodes)) - others
     return [node for node in nodes if node in factors]
-
-
-def _symbols_beyond(known: set[Formula], nodes: list[Formula]) -> set[Formula]:
-    return {node for node in nodes if node.operation is Operation.SYMBOL} - known
 
 
 class _Split(NamedTuple):
