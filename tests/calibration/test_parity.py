@@ -103,6 +103,7 @@ def test_american_options_are_noticed_and_discounted_from_low_strikes():
         ({"strikes": [90, 100, 90]}, "strikes.2"),
         ({"calls": [12, 5]}, "calls"),
         ({"calls": [1, 15, 30]}, "calls"),
+        ({"calls": [1.7e308, 0, 0], "puts": [0, 1.7e308, 1.7e308]}, "calls"),
         ({"puts": [2, math.nan, 11]}, "puts.1"),
         ({"puts": [-2, 5, 11]}, "puts.0"),
         ({"half_spreads": [0.1, 0.1, -0.1]}, "half_spreads.2"),

@@ -53,6 +53,8 @@ def _excess(distances: list[float], vols: list[float], doubts: list[float]) -> f
 
     Those curves run from the straight line through the next two to the parabolas that bend as the rest do.
     """
+    if len(set(distances)) < len(distances):  # two strikes a rounding apart
+        return 0.0
     slopes = _slopes(distances, vols)
     bends = [(slopes[i + 1] - slopes[i]) / (distances[i + 2] - distances[i]) for i in range(len(vols) - 2)]
     own = bends.pop(0)
@@ -69,7 +71,6 @@ def _slopes(x: list[float], y: list[float]) -> list[float]:
 
 
 def _first_at_each_strike(targets: Targets) -> Bools:
-    """Strikes closer than rounding, in units of the dearest quote, are one."""
     first = np.ones(len(targets.strikes), bool)
-    first[1:] = targets.strikes[1:] - targets.strikes[:-1] > 1e-7 * targets.mid.max()
+    first[1:] = targets.strikes[1:] > targets.strikes[:-1]
     return first

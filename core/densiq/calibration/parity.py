@@ -195,9 +195,11 @@ def _fit(pairs: _Pairs) -> _Line:
     misfit = weights @ (gaps - level + slope * (strikes - centre)) ** 2
     # Two points leave no scatter to measure, so their bands stand in for it.
     variance = misfit / (len(strikes) - 2) if len(strikes) > 2 else 1.0
+    line = _Line(float(centre), float(level), float(slope), float(np.sqrt(variance / leverage)))
+    if not line.falls():
+        return line
     tick = min(math.sqrt(12) * rounding_error(gaps - gaps.min()), _COARSEST_TICK * np.ptp(gaps))
-    play = 2 * (np.median(widths) + tick) / np.ptp(strikes)
-    return _Line(*map(float, (centre, level, slope, np.sqrt(variance / leverage), play)))
+    return line._replace(play=float(2 * (np.median(widths) + tick) / np.ptp(strikes)))
 
 
 def _contradiction(line: _Line, discount_factor: float) -> list[Notice]:

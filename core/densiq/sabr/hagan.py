@@ -1,7 +1,6 @@
 """Hagan's formulas as a method, so that parameters can be exchanged with other systems."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -11,7 +10,7 @@ from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
 from densiq.sabr import hagan_formulas
 from densiq.sabr.model import SabrForward
-from densiq.sabr.pde.levels import TRY_THE_PDE, Pde, solve
+from densiq.sabr.pde.levels import TRY_THE_PDE, Pde, PdePrices, solve
 from densiq.smile_model import RawLaw
 
 
@@ -45,7 +44,7 @@ def raw_law(process: SabrForward, method: Hagan) -> RawLaw:
     normal = method.formula == "normal"
     check_applies(normal=normal, shifted_forward=process.forward + process.shift, kappa=process.kappa)
     prices = _HaganPrices(process, normal)
-    return RawLaw(process, method, prices, TRY_THE_PDE, reference=partial(solve, process, _REFERENCE))
+    return RawLaw(process, method, prices, TRY_THE_PDE, reference=prices.reference)
 
 
 def check_applies(*, normal: bool, shifted_forward: float, kappa: float) -> None:
@@ -70,3 +69,6 @@ class _HaganPrices:
     def time_value_and_error(self, strikes: Floats) -> tuple[Floats, Floats]:
         """The formula has no estimate of its own error."""
         return self.time_value(strikes), np.zeros_like(strikes)
+
+    def reference(self) -> PdePrices:
+        return solve(self.process, _REFERENCE)

@@ -1,7 +1,5 @@
 """Option prices at given strikes, with the vols and the error estimates that follow from them."""
 
-from functools import cached_property
-
 import numpy as np
 
 from densiq.base.arrays import Floats
@@ -29,6 +27,10 @@ class Prices(Presentable):
     ) -> None:
         self.strikes, self.time_value = strikes, time_value
         self._terms, self._accuracy, self._warnings = terms, accuracy, warnings
+        # Python 3.11's cached_property holds one lock for all instances, even while an estimate solves a PDE.
+        self._black_vol: Floats | None = None
+        self._normal_vol: Floats | None = None
+        self._error_estimate: Floats | None = None
 
     @property
     def call(self) -> Floats:
@@ -40,21 +42,27 @@ class Prices(Presentable):
         terms = self._terms
         return _discounted(self.time_value, self.strikes, terms.forward, -1.0, terms.discount_factor)
 
-    @cached_property
+    @property
     def black_vol(self) -> Floats:
         """The lognormal vol of the shifted forward."""
-        return self._terms.implied_vols(self.strikes, self.time_value, normal=False)
+        if self._black_vol is None:
+            self._black_vol = self._terms.implied_vols(self.strikes, self.time_value, normal=False)
+        return self._black_vol
 
-    @cached_property
+    @property
     def normal_vol(self) -> Floats:
-        return self._terms.implied_vols(self.strikes, self.time_value, normal=True)
+        if self._normal_vol is None:
+            self._normal_vol = self._terms.implied_vols(self.strikes, self.time_value, normal=True)
+        return self._normal_vol
 
-    @cached_property
+    @property
     def error_estimate(self) -> Floats:
         """The estimated relative error in implied vol against the model's true law."""
         if self._accuracy is None:
             return np.full(len(self.strikes), np.nan)
-        return self._accuracy.estimate(self.strikes, self.time_value, self.normal_vol)
+        if self._error_estimate is None:
+            self._error_estimate = self._accuracy.estimate(self.strikes, self.time_value, self.normal_vol)
+        return self._error_estimate
 
     @property
     def standard_error(self) -> Floats | None:

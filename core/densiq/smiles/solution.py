@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -110,7 +109,7 @@ class Solution(Presentable):
         raw = Law(draft.x, np.nan_to_num(draft.raw), draft.forward)
         return Density(draft.x, draft.raw[1:], raw.cdf(draft.x), draft.raw[1:], raw.absorbed_mass)
 
-    @cached_property
+    @property
     def certificate(self) -> Certificate:
         ordinates = self._draft.raw if self._projected is None else self._projected.law.ordinates
         return certify(self._draft.x, ordinates, self._terms.forward)
