@@ -62,6 +62,7 @@ def equity(rises, growth):
 # A trade, its vols, their number and their unit, and the share of the largest risk that may be missed.
 CASES = {
     "swaption": (SWAPTION, swaptions("normal_vol"), 4, 1e-4, 0.01),
+    "spread": (replace(SWAPTION, spread=0.04, fixed_rate=0.07), swaptions("normal_vol"), 4, 1e-4, 0.001),
     "black par yield": (
         replace(SWAPTION, side="receiver", settlement="par_yield"),
         swaptions("black_vol"),

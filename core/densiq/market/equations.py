@@ -187,10 +187,10 @@ def _leg_summands(
 ) -> Iterator[Summands]:
     swaps = {row: parity.legs for row, parity in enumerate(parities) if parity.legs}
     across = {row: legs for row, legs in swaps.items() if len({leg.convention.currency for leg in legs}) > 1}
-    yield from _swap_summands(
-        {row: legs for row, legs in swaps.items() if row not in across}, market, discounted_on
-    )
-    yield from _swap_summands(across, market, None)
+    at_home = {row: legs for row, legs in swaps.items() if row not in across}
+    for alike, curve in ((at_home, discounted_on), (across, None)):
+        if alike:
+            yield from _swap_summands(alike, market, curve)
 
 
 def _swap_summands(

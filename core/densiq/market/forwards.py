@@ -62,14 +62,22 @@ class ForwardSwap:
         if not self.annuity > 0:
             raise InputError("end", f"must leave the fixed leg some days to accrue, got {date_of(end)}")
         self.rate = float(self.floating.weights @ self.floating.rates) / self.annuity
+        self.spread_ratio = (
+            float(self.floating.weights.sum()) / self.annuity
+        )  # a spread's worth in fixed rate
         self.start, self.end = int(self.fixed.flows.accrual_start[0]), int(self.fixed.flows.accrual_end[-1])
         self.warnings = self.fixed.warnings + self.floating.warnings
 
-    def add_gradient(self, gradient: Gradient, *, by_rate: float, by_annuity: float = 0.0) -> None:
-        fixed, floating, by_floating = self.fixed, self.floating, by_rate / self.annuity
-        fixed.add_gradient(gradient, fixed.rates, (by_annuity - by_floating * self.rate) * fixed.weights)
-        weights = by_floating * floating.weights
-        floating.add_gradient(gradient, weights, weights * floating.rates)
+    def add_gradient(
+        self, gradient: Gradient, *, by_rate: float, by_annuity: float = 0.0, by_spread_ratio: float = 0.0
+    ) -> None:
+        fixed, floating, annuity = self.fixed, self.floating, self.annuity
+        by_annuity -= (by_rate * self.rate + by_spread_ratio * self.spread_ratio) / annuity
+        fixed.add_gradient(gradient, np.zeros(len(fixed.rates)), by_annuity * fixed.weights)
+        shares = floating.weights / annuity
+        floating.add_gradient(
+            gradient, by_rate * shares, (by_rate * floating.rates + by_spread_ratio) * shares
+        )
 
 
 def forward_swap(market: Market, name: str, *, start: int, end: int, exercise: int) -> ForwardSwap:

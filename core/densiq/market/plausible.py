@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from densiq.base.arrays import Bools, Floats
 from densiq.base.errors import InputError, Notice
@@ -69,7 +68,7 @@ def _doubts_of_zigzag(curve: YieldCurve, steps: Floats) -> tuple[Notice, ...]:
         return ()
     directions = np.sign(steps) * (np.abs(steps) >= _ZIGZAG_SIZE)
     turns = directions[1:] * directions[:-1] < 0
-    found = np.flatnonzero(sliding_window_view(turns, _ZIGZAG_STEPS - 1).all(axis=1))
+    found = np.flatnonzero(np.convolve(turns, np.ones(_ZIGZAG_STEPS - 1), "valid") == _ZIGZAG_STEPS - 1)
     if not len(found):
         return ()
     first, last = found[0], found[-1] + _ZIGZAG_STEPS

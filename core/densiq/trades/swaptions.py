@@ -105,32 +105,36 @@ class DatedSwaption(OptionOnRates):
             match = partial(self._coterminal, market, start, end, risk)
             return price_bermudan(market, contract, match, reversion=self.mean_reversion, risk=risk)
         swap = forward_swap(market, self.index, start=start, end=end, exercise=expiry)
-        strike = self.fixed_rate - self.spread * float(swap.floating.weights.sum()) / swap.annuity
+        strike = self.fixed_rate - self.spread * swap.spread_ratio
         call, size, gradient = self.side == "payer", sign_of(self.position) * self.notional, Gradient()
         annuity, slope = swap.annuity, 0.0
         if self.settlement == "par_yield":
             curve = market.discount_curve(index.currency)
             annuity, slope = _par_annuity(swap, curve.discount(swap.start))
 
-        time_delta = 0.0
+        time_delta, time_by_strike = 0.0, 0.0  # the slopes of the option that is out of the money
         if expiry == market.today:
             option = exercise_value(swap.rate, strike, call=call)
         else:
             cube = swaption_cube(market, self.index)
-            option = cube.section(expiry, swap).option(strike, call=call)
+            section = cube.section(expiry, swap)
+            option = section.option(strike, call=call)
             if risk:
                 mixture = cube.mixture(expiry, swap)
                 time_value = mixture.out_of_the_money(strike)
-                time_delta = mixture.forward_slope(time_value)
+                time_delta, time_by_strike = mixture.forward_slope(time_value), section.strike_slope(strike)
                 cube.add_risk(gradient, mixture, time_value, size * annuity)
         value = size * annuity * option.price
         if risk:
-            by_rate = size * (annuity * (option.parity + time_delta) + slope * option.price)
-            if self.settlement == "par_yield":
-                swap.add_gradient(gradient, by_rate=by_rate)
+            at_par = self.settlement == "par_yield"
+            swap.add_gradient(
+                gradient,
+                by_rate=size * (annuity * (option.parity + time_delta) + slope * option.price),
+                by_annuity=0.0 if at_par else size * option.price,
+                by_spread_ratio=size * annuity * self.spread * (option.parity - time_by_strike),
+            )
+            if at_par:
                 gradient.add_discounts(curve.name, swap.start, value)
-            else:
-                swap.add_gradient(gradient, by_rate=by_rate, by_annuity=size * option.price)
         return Priced(
             value,
             index.currency,

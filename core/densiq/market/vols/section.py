@@ -68,10 +68,13 @@ class Section:
         """From the forward."""
         return self.formula.moneyness(self.forward, strike) / (self.atm_vol * math.sqrt(self.expiry))
 
+    def strike_slope(self, strike: float) -> float:
+        """That of the option which is out of the money."""
+        return float(self.law.cdf(strike)[0]) - (strike >= self.forward)
+
     def sliding_delta(self, strike: float) -> float:
-        """That of the option which is out of the money, if the whole law grows with its forward."""
-        by_strike = self.law.cdf(strike)[0] - (strike >= self.forward)
-        return float(self.law.time_value(strike)[0] - strike * by_strike) / self.forward
+        """The same option's, if the whole law grows with its forward."""
+        return (float(self.law.time_value(strike)[0]) - strike * self.strike_slope(strike)) / self.forward
 
     def skew(self, strike: float) -> float:
         """An option's vega times the smile's slope in strike."""
