@@ -8,7 +8,7 @@ CODES = {
     "atm_interpolated": "No quote lies at the forward, so the at-the-money vol is interpolated.",
     "atm_not_matched": "The model could not be made to match the at-the-money vol exactly.",
     "calibration_not_converged": "The calibration stopped before it reached a minimum.",
-    "discounting_differs": "A calibrated model's one rate does not give the quotes' discount factors.",
+    "discounting_differs": "The quotes' discounting is not that of a given factor, or of a model's one rate.",
     "forward_missed": "A calibrated model's mean is not the quotes' forward.",
     "model_overridden": "The quotes' spot or forwards took the place of the model's spot or dividend.",
     "parameter_at_bound": "A calibrated parameter lies at the edge of its range.",
