@@ -134,8 +134,7 @@ def test_a_last_coupon_is_quantlibs_bond_option_before_and_after_it_is_set():
     model = ql.HullWhite(ql.YieldTermStructureHandle(flat), 0.05, 0.01)
     caplet = 100 * 1.032 * model.discountBondOption(ql.Option.Put, 1 / 1.032, 2, 3)
     running = (exposure.times > 2) & (exposure.times < 3)
-    # The fixing is read between two dates, and the coupon is linear in it.
-    assert exposure.expected_positive[running] == pytest.approx(caplet, rel=0.015)
+    assert exposure.expected_positive[running] == pytest.approx(caplet, rel=0.003)
     assert exposure.expected_positive[-1] == 0
 
 

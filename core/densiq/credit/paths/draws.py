@@ -29,13 +29,14 @@ def batches(correlation: Floats, dates: Floats, times: Floats, *, seed: int) -> 
 
     The components are those at `times`. With none, the bridge stays as it is.
     """
-    noise, (left, right) = Noise(correlation, dates, seed=seed, sobol=True), _rotation(dates, times)
+    noise = Noise(correlation, dates, seed=seed, sobol=True)
+    rotation = _rotation(dates, times) if len(times) else None
     moves = np.empty((len(correlation), len(dates) - 1, WIDTH))
     while True:
         checkpoint()
         tiles = noise.draw(TILES)[0]
-        if len(right):
-            by_step = tiles.reshape(TILES, len(dates) - 1, -1)
+        if rotation:
+            (left, right), by_step = rotation, tiles.reshape(TILES, len(dates) - 1, -1)
             tiles += (left @ (right @ by_step)).reshape(tiles.shape)
         _mirror(tiles, moves)
         yield moves

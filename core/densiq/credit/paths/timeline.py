@@ -246,13 +246,15 @@ def _largest(times: Floats, sizes: Floats, end: float) -> Floats:
     inside = (times > SAME_DATE) & (times < end - SAME_DATE) & (sizes != 0)
     times = times[inside]
     dates = np.rint(times / SAME_DATE).astype(np.int64)
-    totals = np.abs(np.bincount(dates, sizes[inside]))
+    totals = np.bincount(dates, sizes[inside])
     exact = np.zeros(len(totals))
     exact[dates] = times
-    held = np.flatnonzero(exact)
-    if len(held) > _MOST_BREAKS:  # sorting them all would take longer than the rest
-        held = held[totals[held] >= np.partition(totals[held], -_MOST_BREAKS)[-_MOST_BREAKS]]
-    return np.sort(exact[held[np.argsort(-totals[held], kind="stable")[:_MOST_BREAKS]]])
+    held = np.flatnonzero(exact > 0)
+    times, totals = exact[held], np.abs(totals[held])
+    if len(times) > _MOST_BREAKS:  # sorting them all would take longer than the rest
+        is_large = totals >= np.partition(totals, -_MOST_BREAKS)[-_MOST_BREAKS]
+        times, totals = times[is_large], totals[is_large]
+    return np.sort(times[np.argsort(-totals, kind="stable")[:_MOST_BREAKS]])
 
 
 def _bulk_end(trades: Ints, times: Floats, sizes: Floats, end: float) -> float:

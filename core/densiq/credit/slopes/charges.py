@@ -9,7 +9,7 @@ from densiq.base.jit import compiled
 from densiq.credit.paths.charges import FUNDING, CallTerms, ChargeTerms, mean_survival
 from densiq.credit.paths.vectors import add, dot
 from densiq.credit.slopes.market import add_products, total_of
-from densiq.credit.slopes.replay import Replay, charge_of, density_at
+from densiq.credit.slopes.replay import Replay, Weights, charge_of, density_at
 
 # Half the band about a minimum transfer is at most these shares of it, and of the usual move between two
 # calls. The density of what is uncalled bends on both scales, and the band errs by about share^4 / 100.
@@ -140,18 +140,14 @@ def trace_calls(
 
 
 @compiled
-def trace_minimum(
-    margin: CallTerms,
-    last_call: Ints,
-    tape: Replay,
-    chances: Floats,
-    sides: Floats,
-    by_balances: Floats,
-    by_due: Floats,
-) -> None:
-    """Where a call was about the minimum, follow the balances with and without it until they meet."""
-    least, width, row = margin.minimum_transfer, chances.shape[1], 0
-    moved, from_nothing = np.empty(width), np.zeros(width, np.bool_)
+def trace_minimum(least: float, last_call: Ints, tape: Replay, weights: Weights, by_gaps: Floats) -> None:
+    """By charge, call and lane, set the slopes in the gap between what was due and the balance before.
+
+    Where that was about the `least` transfer, follow the balances with and without it until they meet.
+    """
+    width, row = by_gaps.shape[2], 0
+    moved, from_nothing, jumps = np.empty(width), np.zeros(width, np.bool_), np.empty(len(by_gaps))
+    by_gaps.fill(0.0)
     for call in range(1, len(tape.due)):
         while row < len(last_call) and last_call[row] < call:
             row += 1
@@ -165,29 +161,30 @@ def trace_minimum(
             is_decided = moved[lane] == 0 or (due[lane] == 0 and from_nothing[lane])
             if abs(abs(gap) - least) < band and not is_decided:
                 made = before[lane] + math.copysign(least, gap)
-                jump = _jump(least, last_call, tape, chances, sides, call, row, lane, made, before[lane])
-                slope = math.copysign(1.0, gap) * jump * density_at(abs(gap) - least, band)
-                by_due[call, lane] += slope
-                by_balances[call - 1, lane] -= slope
+                _follow(least, last_call, tape, weights, call, row, lane, made, before[lane], jumps)
+                density = math.copysign(1.0, gap) * density_at(abs(gap) - least, band)
+                for charge in range(len(jumps)):
+                    by_gaps[charge, call, lane] = density * jumps[charge]
             if tape.balances[call, lane] != before[lane]:
                 from_nothing[lane] = before[lane] == 0
 
 
 @compiled
-def _jump(
+def _follow(
     least: float,
     last_call: Ints,
     tape: Replay,
-    chances: Floats,
-    sides: Floats,
+    weights: Weights,
     call: int,
     row: int,
     lane: int,
     made: float,
     unmade: float,
-) -> float:
-    """What the balance `made` adds to the charge from `row` on, over the balance `unmade`."""
-    jump = 0.0
+    jumps: Floats,
+) -> None:
+    """Set what the balance `made` adds to each charge from `row` on, over the balance `unmade`."""
+    for charge in range(len(jumps)):
+        jumps[charge] = 0.0
     while made != unmade and row < len(last_call):
         if last_call[row] > call:
             call += 1
@@ -196,7 +193,9 @@ def _jump(
             unmade = due if abs(due - unmade) >= least else unmade
         else:
             value, worth = tape.values[row, lane], tape.worth[row, lane]
-            after = charge_of(value - made * worth, sides[0], sides[1])
-            jump += chances[row, lane] * (after - charge_of(value - unmade * worth, sides[0], sides[1]))
+            for charge in range(len(jumps)):
+                positive, negative = weights.sides[charge, 0], weights.sides[charge, 1]
+                after = charge_of(value - made * worth, positive, negative)
+                before = charge_of(value - unmade * worth, positive, negative)
+                jumps[charge] += weights.chances[charge, row, lane] * (after - before)
             row += 1
-    return jump

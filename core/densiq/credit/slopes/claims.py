@@ -16,7 +16,6 @@ from densiq.credit.paths.rate_options import (
     flow_loadings,
     is_loose,
     is_unpaid,
-    value_claims,
     value_flow,
 )
 from densiq.credit.paths.vectors import add, dot
@@ -68,14 +67,15 @@ def trace_claims(
     horizons: Floats,
     state: MarketState,
     exercised: Floats,
+    values: Floats,
     weights: Floats,
     by_claims: ClaimSlopes,
     by_tables: TableSlopes,
     by_state: StateSlopes,
     out: StepSlopes,
 ) -> None:
-    """The transpose of `value_claims`, in every row."""
-    width, flows, values = weights.shape[1], claims.flows, np.empty(exercised.shape)
+    """The transpose of `value_claims`, in every row. `values` are its results, by row and currency."""
+    width, flows = weights.shape[1], claims.flows
     polynomials = np.ones((len(steps.reversions), tables.series.shape[2], width))
     own, part = np.empty(width), np.empty(width)
     for row in range(len(weights)):
@@ -84,14 +84,13 @@ def trace_claims(
             continue
         for currency in range(len(polynomials)):
             set_polynomials(state.factor[currency, date], polynomials[currency])
-        value_claims(steps, claims, tables, state, exercised, row, date, horizon, polynomials, values)
-        for option in range(len(values)):
+            add_products(by_state.level[currency, date], 1.0, weight, values[row, currency])
+        for option in range(len(exercised)):
             if row >= tables.live[option]:
                 continue
             chosen, currency, kind = exercised[option], claims.currency[option], claims.kind[option]
             passed, settled = tables.passed[option, row], tables.settled[option, row]
             by_factor = by_state.factor[currency, date]
-            add_products(by_state.level[currency, date], 1.0, weight, values[option])
             own.fill(0.0)
             add_products(own, claims.size[option], weight, state.level[currency, date])
             if settled < claims.stages[option + 1] - claims.stages[option]:

@@ -19,6 +19,7 @@ class Replay(NamedTuple):
 
     By call and lane: the value that is `called`, what is then `due`, and the `balances` that follow.
     By charge, rate option and lane: the `jumps` that its other decision would add.
+    By row of defaults or by call, currency and lane: the part of those values that any rate `options` make.
     """
 
     values: Floats
@@ -27,6 +28,8 @@ class Replay(NamedTuple):
     due: Floats
     balances: Floats
     jumps: Floats
+    options: Floats
+    called_options: Floats
 
 
 class Weights(NamedTuple):
@@ -75,7 +78,9 @@ def replay(
         date = book.defaults.dates[row]
         while called <= book.last_call[row]:
             call_date, first = book.calls.dates[called], called == 0 and not is_open
-            _value(steps, book, book.calls, state, exercised, flipped, called, now, others)
+            _value(
+                steps, book, book.calls, state, exercised, flipped, called, now, others, out.called_options
+            )
             bond, discount = steps.bonds[call_date], money[call_date]
             for option in range(count + 1):
                 value = others[option] if option < count else now.value
@@ -84,7 +89,7 @@ def replay(
             for lane in range(width):
                 out.called[called, lane], out.balances[called, lane] = now.value[lane], balances[count, lane]
             called += 1
-        _value(steps, book, book.defaults, state, exercised, flipped, row, now, others)
+        _value(steps, book, book.defaults, state, exercised, flipped, row, now, others, out.options)
         held_since = call_date if margin.earns_interest else date
         value, worth, held = out.values[row], out.worth[row], balances[count]
         for lane in range(width):
@@ -111,9 +116,14 @@ def _value(
     row: int,
     out: ValuedRow,
     others: Floats,
+    options: Floats,
 ) -> None:
-    """Also set the book's value with each option flipped in turn."""
+    """Also set the book's value with each option flipped in turn, and the row's `options` by currency."""
     value_row(steps, book, rows, state, exercised, row, out)
+    options[row].fill(0.0)
+    for option in range(len(exercised)):
+        if row < rows.live[option]:
+            add(options[row, book.claims.currency[option]], 1.0, out.options[option])
     date, horizon = rows.dates[row], rows.horizons[row]
     value_claims(steps, book.claims, rows.claims, state, flipped, row, date, horizon, out.polynomials, others)
     for option in range(len(others)):

@@ -190,7 +190,18 @@ class _Batch:
         self._standing = np.empty((2, rows, WIDTH))
         values, worth, self._at_risk, self._by_values = np.empty((4, rows, WIDTH))
         called, due, balances, self._by_balances, self._by_called = np.zeros((5, calls, WIDTH))
-        self._tape = Replay(values, worth, called, due, balances, np.empty((CHARGES, *flips)))
+        self._by_gaps = np.zeros((CHARGES, calls, WIDTH))
+        currencies = len(layout.steps.reversions) if options else 0
+        self._tape = Replay(
+            values=values,
+            worth=worth,
+            called=called,
+            due=due,
+            balances=balances,
+            jumps=np.empty((CHARGES, *flips)),
+            options=np.empty((rows, currencies, WIDTH)),
+            called_options=np.empty((calls, currencies, WIDTH)),
+        )
         self._held_since = book.defaults.dates
         if layout.margin.earns_interest:
             self._held_since = np.append(book.calls.dates, 0)[book.last_call]
@@ -206,6 +217,8 @@ class _Batch:
             layout.terms, state.level[-2:], book.defaults.dates, self._standing, self._weights.chances
         )
         replay(steps, book, layout.margin, state, self._exercised, flips.exercised, self._weights, self._tape)
+        if least := layout.margin.minimum_transfer:
+            charges.trace_minimum(least, book.last_call, self._tape, self._weights, self._by_gaps)
 
     def trace(self, moves: Floats, sums: _Sums) -> None:
         layout, book, state, steps = self._layout, self._book, self._state, self._layout.steps
@@ -213,11 +226,14 @@ class _Batch:
         for each in by_state:
             each.fill(0.0)
         self._trace_charge(sums)
-        series = ((book.defaults, self._by_values), (book.calls, self._by_called))
-        for (rows, weights), by_book, by_tables in zip(series, sums.books, sums.tables, strict=True):
+        series = (
+            (book.defaults, self._tape.options, self._by_values),
+            (book.calls, self._tape.called_options, self._by_called),
+        )
+        for (rows, values, weights), by_book, by_tables in zip(series, sums.books, sums.tables, strict=True):
             trace_linear(steps, rows, state, weights, by_book, by_state, sums.steps)
             if options:
-                paths = rows.dates, rows.horizons, state, self._exercised, weights
+                paths = rows.dates, rows.horizons, state, self._exercised, values, weights
                 trace_claims(
                     steps, book.claims, rows.claims, *paths, sums.claims, by_tables, by_state, sums.steps
                 )
@@ -250,11 +266,8 @@ class _Batch:
         charges.trace_hazards(
             *cells, self._standing, chances, self._at_risk, sums.hazards, self._by_state.level[-2:]
         )
-        self._by_called.fill(0.0)
-        if margin.minimum_transfer:
-            charges.trace_minimum(
-                margin, book.last_call, tape, chances, sides, self._by_balances, self._by_called
-            )
+        self._by_called[:] = self._by_gaps[sums.charge]
+        self._by_balances[:-1] -= self._by_called[1:]
         if count := len(self._by_called):
             paths = book.calls.dates[:count], layout.steps.bonds, self._state.money[0], tape
             charges.trace_calls(*paths, self._by_balances, self._by_called, *discounts)
