@@ -81,7 +81,7 @@ CODES = {
     "credit_refused": "Some names hold a problem in place of a credit curve.",
     "fixings_unused": "Some fixings lie after the valuation date, and were not used.",
     "period_not_tenor": "A leg's period is not its index's tenor, and its forwards span the period.",
-    "rate_implausible": "A rate is so far from zero that it may be a percentage or a mistake.",
+    "rate_implausible": "A rate, or a curve's run of forward rates, is so odd that it may be a mistake.",
     "trade_matured": "A trade has no payment after the valuation date, so it is worth nothing.",
     "trades_refused": "Some trades hold a problem in place of a value, so there is no total.",
     # Dated options

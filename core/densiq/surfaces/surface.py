@@ -91,7 +91,7 @@ def solve_surface(
 
     with watched_pool(min(MAX_THREADS, usable_cores()), "densiq-surface") as pool:
         results = list(pool.map(_solved, smiles))
-        joined = list(pool.map(partial(_joined, smiles, results), groups.values()))
+        joined = list(pool.map(partial(join_expiries, smiles, results), groups.values()))
     underlyings = {}
     for label, (outcomes, slices) in zip(groups, joined, strict=True):
         for index, outcome in outcomes.items():
@@ -108,7 +108,7 @@ def _solved(smile: Smile) -> Result:
         return error.with_traceback(None)
 
 
-def _joined(smiles: Sequence[Smile], results: Sequence[Result], members: list[int]) -> _Underlying:
+def join_expiries(smiles: Sequence[Smile], results: Sequence[Result], members: list[int]) -> _Underlying:
     """Put the smiles at the positions `members` on one floor, and in convex order."""
     solved: dict[int, Slice] = {}
     for index in members:

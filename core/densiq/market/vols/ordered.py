@@ -8,7 +8,7 @@ from functools import cache
 from densiq.base.errors import InputError
 from densiq.smiles.smile import Smile
 from densiq.surfaces.interpolation import Interpolated
-from densiq.surfaces.surface import Result, _joined, solve_surface
+from densiq.surfaces.surface import Result, join_expiries, solve_surface
 from densiq.surfaces.term_structure import TermStructure
 
 
@@ -18,7 +18,7 @@ class OrderedSmiles:
     def __init__(self, name: str, smiles: Sequence[Smile], alone: Sequence[Result] | None = None) -> None:
         self._name, self._smiles = name, smiles
         self._alone = solve_surface(smiles).results if alone is None else alone
-        outcomes, self._slices = _joined(smiles, self._alone, list(range(len(smiles))))
+        outcomes, self._slices = join_expiries(smiles, self._alone, list(range(len(smiles))))
         self.results = [outcomes.get(at, each) for at, each in enumerate(self._alone)]
         self._extended = cache(self._extend)
 
