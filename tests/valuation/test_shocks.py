@@ -30,6 +30,8 @@ from densiq.valuation import (
     IntegralEquation,
     Jumps,
     MonteCarlo,
+    Piecewise,
+    Sde,
     joint_density,
     value,
 )
@@ -131,6 +133,26 @@ def test_a_barrier_on_two_states_is_simulated_with_a_bridge():
     result = value(halves, replace(product, underlying="S1 + S2"), rate=RATE, method=method)
     assert_within(result, by_images(STOCK, product, RATE))
     assert result.error_estimate.max() < 0.3
+
+
+def pair_with(vol, **parameters):
+    rows = {name: {"W": f"{vol} * {name}"} for name in "XY"}
+    return Sde(state={"X": 50, "Y": 50}, diffusion=rows, parameters=parameters)
+
+
+@pytest.mark.parametrize(
+    ("model", "variance"),
+    [
+        (pair_with("s", s=Piecewise(times=[0.41, 0.413], values=[0.15, 3, 0.15])), 0.0225 * 0.997 + 0.027),
+        (pair_with("sqrt(0.02 + 20 * exp(-((t - 0.41) / 0.001)^2))"), 0.02 + 0.02 * math.sqrt(math.pi)),
+    ],
+)
+def test_no_bridge_passes_over_a_day_of_earnings(model, variance):
+    """Without carry, only the whole variance matters."""
+    product = Barrier(**TERMS, lower=90, underlying="X + Y")
+    result = value(model, product, method=MonteCarlo(paths=20_000, steps=16))
+    assert_within(result, by_images(replace(STOCK, vol=math.sqrt(variance)), product, 0))
+    assert result.error_estimate.max() < 0.7
 
 
 def test_a_continuous_barrier_with_jumps_agrees_with_exact_paths():

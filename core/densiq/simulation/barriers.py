@@ -11,7 +11,14 @@ from densiq.base.checkpoints import checkpoint
 from densiq.formulas.formula import ZERO, Formula, dot
 from densiq.models.diffusion import Diffusion
 from densiq.models.ito import ito
+from densiq.simulation.batches import GROUPS
+from densiq.simulation.events import event_times
 from densiq.simulation.paths import Simulation
+from densiq.simulation.terminal import time_grid
+
+# A coarse run has this many times fewer steps, as every span of a `time_grid` allows.
+COARSER = GROUPS[-1]
+_JUST_AFTER = 1e-10  # of the expiry
 
 
 class BarrierMeans(NamedTuple):
@@ -37,16 +44,25 @@ class BarrierPaths:
     fixings: Floats | None
     knock_in: bool
 
-    def dates(self, steps: int) -> Floats:
-        if self.fixings is None:
-            return np.linspace(0, self.expiry, steps + 1)
-        return np.union1d(self.fixings, [self.expiry])
+    def dates(self, steps: int, *, coarse: bool = False) -> Floats:
+        """A bridge takes its variance from its two ends, so none may span an event or a break."""
+        if self.fixings is not None:
+            return np.union1d(self.fixings, [self.expiry])
+        times = time_grid(self.diffusion, self.expiry, steps, event_times(self.diffusion, self.expiry))
+        # A date reads the parameters that led up to it, so each break has a second one just after.
+        after = self.diffusion.breaks + _JUST_AFTER * self.expiry
+        return np.union1d(times[:: COARSER if coarse else 1], after[after < self.expiry])
 
-    def means(self, *, paths: int, steps: int, seed: int) -> BarrierMeans:
-        dates = self.dates(steps)
+    def means(self, *, paths: int, steps: int, seed: int, coarse: bool = False) -> BarrierMeans:
+        dates = self.dates(steps, coarse=coarse)
         observed = [self.underlying] if self.fixings is not None else [self.underlying, self._variance()]
         simulation = Simulation(
-            diffusion=self.diffusion, dates=dates, observed=observed, paths=paths, steps=steps, seed=seed
+            diffusion=self.diffusion,
+            dates=dates,
+            observed=observed,
+            paths=paths,
+            steps=steps // COARSER if coarse else steps,
+            seed=seed,
         )
         blocks = [(block[-1, 0].copy(), self._surviving(block, dates)) for block in simulation.blocks()]
         finals, alive = (np.concatenate(each, axis=-1) for each in zip(*blocks, strict=True))
@@ -79,7 +95,7 @@ class BarrierPaths:
                 distances, rates = values - level, block[:, 1]
                 if self.positive and level > 0:
                     distances, rates = np.log(values / level), rates / values**2
-                variances = (rates[:-1] + rates[1:]) / 2 * (dates[1] - dates[0])
+                variances = (rates[:-1] + rates[1:]) / 2 * np.diff(dates)[:, None, None]
                 # A bridge between distances a and b touches the level with the chance exp(-2 a b / variance).
                 misses = -np.expm1(-2 * np.abs(distances[:-1] * distances[1:] / variances))
             alive *= np.nan_to_num(misses, nan=1.0).prod(axis=0)

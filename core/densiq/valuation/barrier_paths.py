@@ -10,7 +10,7 @@ from densiq.formulas.formula import is_smooth
 from densiq.grids.pilot import stable_steps
 from densiq.methods import MonteCarlo, tolerance_of
 from densiq.models.named.model import Model
-from densiq.simulation.barriers import BarrierMeans, BarrierPaths
+from densiq.simulation.barriers import COARSER, BarrierMeans, BarrierPaths
 from densiq.valuation.barrier_products import Barrier
 from densiq.valuation.greeks import PATH_STEP, Bumper, Repriced
 from densiq.valuation.result import (
@@ -24,9 +24,8 @@ from densiq.valuation.result import (
 _FIRST_PATHS, _LEAST_STEPS, _MOST_STEPS = 2**12, 64, 10_000
 # Paths times steps times states: about three seconds for an automatic run, and a minute for any.
 _BUDGET, _MOST_WORK = 6e7, 1.2e9
-# A second run has this many times fewer steps. Their difference is three times the bias if that is of first
-# order, and is counted at a half.
-_COARSER, _BIAS_SHARE = 4, 0.5
+# The distance from the coarse run is three times the bias if that is of first order, and counts at a half.
+_BIAS_SHARE = 0.5
 _STANDARD_ERRORS = 3.0
 
 
@@ -36,8 +35,8 @@ def value_on_paths(
     options, tolerance = _options(model, product, rate), tolerance_of(method)
     discount, strikes = math.exp(-rate * product.expiry), options.strikes
     steps = method.steps or min(stable_steps(options.diffusion, options.expiry, _LEAST_STEPS), _MOST_STEPS)
-    if not _COARSER <= steps <= _MOST_STEPS:
-        raise InputError("steps", f"must be from {_COARSER} to {_MOST_STEPS} for a barrier, got {steps}")
+    if not COARSER <= steps <= _MOST_STEPS:
+        raise InputError("steps", f"must be from {COARSER} to {_MOST_STEPS} for a barrier, got {steps}")
     cost = max(steps, len(options.dates(steps))) * len(options.diffusion.state) + len(strikes)
     paths = method.paths
     if paths is None:
@@ -50,9 +49,8 @@ def value_on_paths(
         raise InputError("paths", f"must be at most {_MOST_WORK // cost:.0f} for this barrier, got {paths}")
 
     def simulated(terms: BarrierPaths) -> tuple[Repriced, BarrierMeans]:
-        fine, coarse = (
-            terms.means(paths=paths, steps=count, seed=method.seed) for count in (steps, steps // _COARSER)
-        )
+        fine = terms.means(paths=paths, steps=steps, seed=method.seed)
+        coarse = terms.means(paths=paths, steps=steps, seed=method.seed, coarse=True)
         bias = _BIAS_SHARE * discount * (fine.prices - coarse.prices)
         return Repriced(discount * fine.prices, (bias,)), fine
 
