@@ -1,6 +1,7 @@
 """What the forward equation keeps exactly, how fast it converges, and its stops at dates."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -17,8 +18,9 @@ S, V = symbols("S v")
 NORMAL = Diffusion(state={"S": 0.0}, volatility={"S": {"W": 1.0}})
 
 
-def fixed_grid(diffusion, dates, subdivisions):
-    plan = choose_plan(diffusion, np.array(dates), moving=False)
+def fixed_grid(diffusion, expiry, subdivisions):
+    plan = choose_plan(diffusion, expiry)
+    plan = replace(plan, shear=None, axes=[replace(axis, speed=0.0) for axis in plan.axes])
     return ForwardGrid(ForwardEquation(diffusion, plan), plan, subdivisions)
 
 
@@ -29,27 +31,19 @@ def test_mass_and_a_martingales_mean_are_kept_on_the_coarsest_grid():
         volatility={"S": {"W": sqrt(V) * S}, "v": {"Z": sqrt(V)}},
         correlations={("W", "Z"): -0.8},
     )
-    grid = fixed_grid(heston, [1.0, 5.0], 1)
-    for masses in grid.march():
-        assert masses.sum() == pytest.approx(1, abs=1e-12)
-        assert masses.sum(axis=1) @ grid.nodes[0] == pytest.approx(100, rel=1e-11)
+    grid = fixed_grid(heston, 5.0, 1)
+    masses = grid.march()
+    assert masses.sum() == pytest.approx(1, abs=1e-12)
+    assert masses.sum(axis=1) @ grid.nodes[0] == pytest.approx(100, rel=1e-11)
 
 
 def test_prices_converge_at_second_order_wherever_the_strike_falls():
     strikes, errors = np.array([0.0, 0.013, 0.37]), []
     exact = np.exp(-(strikes**2) / 2) / math.sqrt(2 * math.pi) - strikes * ndtr(-strikes)
     for subdivisions in (2, 4):
-        grid = fixed_grid(NORMAL, [1.0], subdivisions)
-        errors.append(read_law(grid, next(grid.march()), S, 1.0).prices(strikes)[0] - exact)
+        grid = fixed_grid(NORMAL, 1.0, subdivisions)
+        errors.append(read_law(grid, grid.march(), S, 1.0).prices(strikes)[0] - exact)
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.02)
-
-
-def test_a_change_to_the_masses_at_a_date_is_carried_on():
-    """A Brownian motion is positive at times 1 and 2 with chance 3/8."""
-    grid = fixed_grid(NORMAL, [1.0, 2.0], 4)
-    for masses in grid.march():
-        masses *= np.heaviside(grid.nodes[0].round(12), 0.5)
-    assert masses.sum() == pytest.approx(3 / 8, abs=1e-4)
 
 
 @pytest.mark.parametrize("width", [1e-2, 1e-4, 1e-5])

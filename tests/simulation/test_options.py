@@ -43,10 +43,8 @@ def assert_calls(run, exact):
 def test_the_tolerance_is_met_with_parity():
     run = simulate_options(lognormal(), X, expiry=1, strikes=STRIKES)
     assert_calls(run, black(STRIKES, 0.3))
-    assert run.converged
     assert run.error.max() <= 1.01e-3 * black(1, 0.3)
     assert run.call - run.put == pytest.approx(1 - STRIKES, abs=1e-14)
-    assert run.deviation == pytest.approx(np.sqrt(np.expm1(0.09)), rel=1e-2)  # it has no control
 
 
 @pytest.mark.parametrize(
@@ -77,7 +75,8 @@ def test_a_floor_counts_in_any_formula():
 def test_a_tolerance_out_of_reach_is_given_up_early(monkeypatch):
     monkeypatch.setattr(options, "_FAIR_TRY", 0.0)
     run = simulate_options(heston(), X, expiry=0.25, strikes=[10], tolerance=1e-7)
-    assert (run.converged, run.paths) == (False, 8192)
+    assert run.paths == 8192
+    assert run.error[0] > 1e-7 * run.put[0]
 
 
 def test_heston_against_its_fourier_price():
@@ -184,7 +183,7 @@ def test_the_start_is_smooth_between_the_strikes():
 def test_an_underlying_without_noise(volatility, level):
     run = simulate_options(Diffusion(state={"x": level}, volatility=volatility), X, expiry=1, strikes=STRIKES)
     assert run.put == pytest.approx(np.maximum(STRIKES - level, 0), abs=1e-12)
-    assert run.converged
+    assert run.paths == 8192  # the first look
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from densiq.models.named.cross_currency import CrossCurrencyLibor
 from densiq.models.named.heston import Heston
 from densiq.models.named.lambda_sabr import LambdaSabr
 from densiq.models.named.sabr_libor import SabrLibor
-from densiq.valuation.products import Average, AverageStrike, Basket, BestOf, European, FxOption, Swaption
+from densiq.valuation import Average, AverageStrike, Basket, BestOf, European, FxOption, Swaption
 from tests.reference import cases
 
 PAPERS = {case["name"]: case for case in cases("papers")}

@@ -140,7 +140,7 @@ def test_refusals(field, model, product):
 
 @pytest.mark.parametrize("expiry", [0.02, 1, 10])
 def test_prices_are_free_of_arbitrage_without_a_model_of_the_tails(monkeypatch, expiry):
-    monkeypatch.delattr("densiq.valuation.valuing.shape_like")
+    monkeypatch.delattr("densiq.valuation.improving.shape_like")
     own = {"variance": 0.04, "kappa": 1.5, "theta": 0.04, "nu": 0.8, "rho": -0.7}
     strikes, exact = np.linspace(1, 400, 400), heston_call(100, expiry, **own)
     result = value(Heston(spot=100, **own), European(expiry=expiry, strikes=strikes))

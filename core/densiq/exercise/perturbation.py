@@ -13,6 +13,7 @@ from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.exercise.problem import StoppingProblem
 from densiq.formulas.formula import TIME, Derivative, Formula, as_formula, dot, maximum, step, substitute
+from densiq.simulation.structure import correlation_values
 
 # Each option is an equation of its own, and this many strikes take up to about a minute.
 _MOST_STRIKES = {1: 100, 2: 10}
@@ -50,7 +51,5 @@ def _growth(problem: StoppingProblem) -> Formula:
     growth = (
         Derivative(TIME)(problem.underlying) + dot(zip(dynamics.drift, slopes, strict=True)) + curvature / 2
     )
-    links = dynamics.parameters[len(problem.diffusion.parameters) :]
-    return substitute(
-        growth, dict(zip(links, map(as_formula, problem.diffusion.correlations.values()), strict=True))
-    )
+    links = correlation_values(problem.diffusion, dynamics)
+    return substitute(growth, {link: as_formula(value) for link, value in links.items()})

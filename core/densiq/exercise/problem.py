@@ -11,7 +11,7 @@ from densiq.base.errors import InputError
 from densiq.formulas import arrays
 from densiq.formulas.formula import EPSILON, TIME, ZERO, Formula, names_in
 from densiq.models.diffusion import Diffusion, Dynamics
-from densiq.simulation.structure import coefficients, inferred_floors, with_features
+from densiq.simulation.structure import coefficients, inferred_floors, restricted, with_features
 
 MOST_FACTORS = 2
 
@@ -90,14 +90,4 @@ def factors_of(diffusion: Diffusion, underlying: Formula) -> Diffusion:
             f"got {len(names)}: {', '.join(names):.60}"
         )
         raise InputError("model", rule)
-    volatility = {name: diffusion.volatility[name] for name in names if name in diffusion.volatility}
-    noises = {noise for row in volatility.values() for noise in row}
-    floors = {**inferred_floors(diffusion), **diffusion.floors}
-    return replace(
-        diffusion,
-        state={name: diffusion.state[name] for name in names},
-        drift={name: diffusion.drift[name] for name in names if name in diffusion.drift},
-        volatility=volatility,
-        correlations={pair: value for pair, value in diffusion.correlations.items() if set(pair) <= noises},
-        floors={name: floors[name] for name in names if name in floors},
-    )
+    return restricted(replace(diffusion, floors={**inferred_floors(diffusion), **diffusion.floors}), names)

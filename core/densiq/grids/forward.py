@@ -1,12 +1,12 @@
 """The forward (Fokker-Planck) equation of a diffusion with one or two states.
 
 A `GridPlan` fixes where nodes and steps go, and a `ForwardEquation` is a diffusion in its variables. A
-`ForwardGrid` carries that equation's masses from date to date, at one fineness. A plan serves any diffusion
+`ForwardGrid` carries that equation's masses to the expiry, at one fineness. A plan serves any diffusion
 of the same form, so a bumped model can keep its grids.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -23,7 +23,7 @@ from densiq.grids.frames import MovingFrame
 from densiq.grids.plan import GridPlan
 from densiq.grids.stencils import differences, interpolation
 from densiq.models.diffusion import Diffusion
-from densiq.simulation.structure import coefficients, symbols_at
+from densiq.simulation.structure import coefficients, correlation_values, symbols_at
 
 # In multiples of the pilot's farthest path: about four deviations of a normal law.
 _REMOTE = 1.25
@@ -49,8 +49,7 @@ class ForwardEquation:
             self._formulas += drift, covariance.get((index, index), ZERO)
         if (0, 1) in covariance:
             self._formulas.append(covariance[0, 1])
-        correlations = dynamics.parameters[len(diffusion.parameters) :]
-        self._correlations = dict(zip(correlations, diffusion.correlations.values(), strict=True))
+        self._correlations = correlation_values(diffusion, dynamics)
         self.timed = TIME in parts(self._formulas)
         own = (formula for name in diffusion.state for formula in coefficients(diffusion, name))
         if self.timed and TIME not in parts(own):
@@ -102,11 +101,11 @@ class ForwardGrid:
             ends = [-1] if cells.low == axis.wall else [0, -1]
             np.moveaxis(self.outside, index, 0)[ends] = True
 
-    def march(self) -> Iterator[Floats]:
-        """The masses at each of the plan's dates. What the caller changes in them is carried on."""
+    def march(self) -> Floats:
+        """The masses at expiry."""
         masses: Floats = reduce(np.multiply.outer, map(self._start, self.diffusion.state, self.nodes))
         timeline, size = self.plan.timeline, max(_SLICE // masses.size, 1)
-        for span, stops in enumerate(np.isin(timeline.edges[1:], self.plan.dates)):
+        for span in range(len(timeline.counts)):
             times = timeline.times(span, self._subdivisions)
             steps = np.diff(times)
             middles = times[:-1] + steps / 2
@@ -116,8 +115,7 @@ class ForwardGrid:
                 if self.equation.timed or first == 0:
                     values = self._coefficients(middles[first : first + (size if self.equation.timed else 1)])
                 chain.advance(self._lattice, values, steps[first : first + size], masses.reshape(-1))
-            if stops:
-                yield masses
+        return masses
 
     def _start(self, name: str, nodes: Floats) -> Floats:
         """Masses with the moments of today's value, which need not be a node."""

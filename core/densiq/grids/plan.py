@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from densiq.base.arrays import Floats
 from densiq.base.errors import InputError
 from densiq.formulas.arrays import evaluate
 from densiq.formulas.formula import symbol
@@ -38,7 +37,6 @@ _NARROWEST = 0.1  # of the spread
 class GridPlan:
     axes: tuple[Axis, ...]
     timeline: GridTimes
-    dates: Floats
     shear: Shear | None
     reach: float = _FIRST_REACH
 
@@ -56,26 +54,23 @@ class GridPlan:
         return nodes * int(self.timeline.counts.sum()) * subdivisions
 
 
-def choose_plan(diffusion: Diffusion, dates: Floats, *, moving: bool = True) -> GridPlan:
-    """For stops at the rising `dates`. Unless `moving`, nodes are values of the states, as barriers need."""
-    pilot = _longest_pilot(diffusion, float(dates[-1]))
-    if pilot.expiry == dates[-1] and not np.ptp(pilot.states, axis=2).any():
+def choose_plan(diffusion: Diffusion, expiry: float) -> GridPlan:
+    pilot = _longest_pilot(diffusion, expiry)
+    if pilot.expiry == expiry and not np.ptp(pilot.states, axis=2).any():
         raise InputError("underlying", NOT_RANDOM)
-    timeline = choose_timeline(diffusion, dates, _STEPS[len(diffusion.state)])
-    shear = choose_shear(diffusion, choose_axes(diffusion, pilot), pilot) if moving else None
+    timeline = choose_timeline(diffusion, expiry, _STEPS[len(diffusion.state)])
+    shear = choose_shear(diffusion, choose_axes(diffusion, pilot), pilot)
     if shear:
         diffusion = shear.diffusion(diffusion)
         pilot = _longest_pilot(diffusion, pilot.expiry)
-    axes = []
-    speeds = _becalmed_speeds(diffusion, pilot) if moving else {}
-    for axis, paths in zip(
-        choose_axes(diffusion, pilot, travelling=moving, speeds=speeds), pilot.states, strict=True
-    ):
+    axes, speeds = [], _becalmed_speeds(diffusion, pilot)
+    travelling = choose_axes(diffusion, pilot, travelling=True, speeds=speeds)
+    for axis, paths in zip(travelling, pilot.states, strict=True):
         # A law with heavy tails has a peak that is narrower than its spread, and that needs the nodes.
         moves = axis.coordinate.of_states(paths[-1]) - axis.centre - axis.speed * pilot.expiry
         peak = _SPREAD_PER_MEDIAN * float(np.median(np.abs(moves)))
         axes.append(replace(axis, width=min(max(peak, _NARROWEST * axis.spread), axis.spread)))
-    return GridPlan(axes=tuple(axes), timeline=timeline, dates=dates, shear=shear)
+    return GridPlan(axes=tuple(axes), timeline=timeline, shear=shear)
 
 
 def _becalmed_speeds(diffusion: Diffusion, pilot: Pilot) -> dict[str, float]:

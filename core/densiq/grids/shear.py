@@ -17,7 +17,7 @@ from densiq.grids.axes import Axis
 from densiq.grids.pilot import Pilot
 from densiq.models.diffusion import Diffusion
 from densiq.models.ito import ito
-from densiq.simulation.structure import symbols_at
+from densiq.simulation.structure import correlation_values, symbols_at
 
 # A shear must leave less than this share of a state's variance, as a correlation of 0.55 does. Empirical.
 _WORTHWHILE = 0.7
@@ -62,9 +62,7 @@ def choose_shear(diffusion: Diffusion, axes: Sequence[Axis], pilot: Pilot) -> Sh
     dates = pilot.states.shape[1]
     given = symbols_at(diffusion, pilot.expiry * (np.arange(dates)[:, None] + 0.5) / dates)
     given |= dict(zip(dynamics.states, pilot.states, strict=True))
-    given |= dict(
-        zip(dynamics.parameters[len(diffusion.parameters) :], diffusion.correlations.values(), strict=True)
-    )
+    given |= correlation_values(diffusion, dynamics)
     best, least = None, _WORTHWHILE
     with np.errstate(all="ignore"):
         entries = evaluate([entry for *_, entry in dynamics.covariance], given, pilot.states.shape[1:])

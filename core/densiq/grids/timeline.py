@@ -10,7 +10,7 @@ from densiq.models.piecewise import Piecewise
 from densiq.simulation.events import clocks, event_times
 from densiq.simulation.structure import unused_symbol
 
-# Dates that differ by this share of the last differ by rounding.
+# Dates that differ by this share of the expiry differ by rounding.
 _SAME_DATE = 1e-12
 
 
@@ -47,14 +47,13 @@ class GridTimes:
         return np.asarray(start + (end - start) * (clock - clock[0]) / (clock[-1] - clock[0]))
 
 
-def choose_timeline(diffusion: Diffusion, dates: Floats, steps: int) -> GridTimes:
-    """About `steps` steps, with an edge at each date and break.
+def choose_timeline(diffusion: Diffusion, expiry: float, steps: int) -> GridTimes:
+    """About `steps` steps, with an edge at each break.
 
     A span's clock is whichever of `clocks` gains most in it.
     """
-    breaks = diffusion.breaks[diffusion.breaks < dates[-1]]
-    apart = np.abs(breaks - dates[np.minimum(dates.searchsorted(breaks * (1 - _SAME_DATE)), len(dates) - 1)])
-    edges = np.unique(np.concatenate([[0.0], dates, breaks[apart > _SAME_DATE * dates[-1]]]))
+    breaks = diffusion.breaks
+    edges = np.concatenate([[0.0], breaks[breaks < expiry * (1 - _SAME_DATE)], [expiry]])
     roots = np.sqrt(clocks(diffusion, edges))
     leading, span = np.diff(roots).argmax(axis=0), np.arange(len(edges) - 1)
     ends = np.column_stack([roots[leading, span], roots[leading, span + 1]])

@@ -87,6 +87,7 @@ def euler_scheme(
             continue
         rows = {noise: noises[noise] for noise in diffusion.volatility.get(name, {})}
         drift, *loadings = structure.coefficients(diffusion, name)
+        # A state with a floor never takes lognormal steps.
         rate, *ratios = (None, None) if name in floors else structure.quotients(diffusion, name)
         drifted = dot([(ONE, symbol(name)), (drift, _STEP)])
         if None not in ratios:

@@ -102,20 +102,15 @@ class SimulatedPrices:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SimulatedOptions:
-    """Undiscounted prices, in parity about `mean`. The errors hold for both the call and the put.
-
-    `converged` says whether every error is within the tolerance.
-    """
+    """Undiscounted prices, in parity about `mean`. The errors hold for both the call and the put."""
 
     call: Floats
     put: Floats
     standard_error: Floats
     error: Floats
     mean: float
-    deviation: float
     paths: int
     steps: int
-    converged: bool
     prices: SimulatedPrices
 
 
@@ -257,10 +252,8 @@ def _read(run: Run, strikes: Floats, tolerance: float) -> _Reading:
         standard_error=prices.standard_errors[:-1],
         error=errors[:-1],
         mean=mean,
-        deviation=batches.deviation,
         paths=paths,
         steps=run.steps,
-        converged=bool(errors.max() <= target),
         prices=smooth,
     )
     bias = share * (prices.drift - _PLAIN * prices.drift_errors).max()

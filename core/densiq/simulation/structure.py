@@ -1,7 +1,8 @@
-"""What a diffusion's formulas say about how to step it: proportional states, floors and linear means."""
+"""What a diffusion's formulas say: their values, proportional states, floors, bumps and linear means."""
 
 import math
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from densiq.formulas.formula import (
 )
 from densiq.formulas.opcodes import Operation
 from densiq.formulas.tape import Evaluator
-from densiq.models.diffusion import Diffusion, Floor
+from densiq.models.diffusion import Diffusion, Dynamics, Floor
 from densiq.models.piecewise import Piecewise, value_after
 from densiq.simulation.strokes import Strokes
 
@@ -58,6 +59,26 @@ def symbols_at(diffusion: Diffusion, times: Floats) -> dict[Formula, Floats | fl
 def coefficients(diffusion: Diffusion, name: str) -> list[Formula]:
     """A state's drift, then its volatilities."""
     return [*map(as_formula, (diffusion.drift.get(name, ZERO), *diffusion.volatility.get(name, {}).values()))]
+
+
+def correlation_values(diffusion: Diffusion, dynamics: Dynamics) -> dict[Formula, float]:
+    """For the symbols that stand for them in the diffusion's `dynamics`."""
+    links = dynamics.parameters[len(diffusion.parameters) :]
+    return dict(zip(links, diffusion.correlations.values(), strict=True))
+
+
+def restricted(diffusion: Diffusion, names: Sequence[str]) -> Diffusion:
+    """With only those states, in that order. They must read no other."""
+    volatility = {name: row for name, row in diffusion.volatility.items() if name in names}
+    noises = {noise for row in volatility.values() for noise in row}
+    return replace(
+        diffusion,
+        state={name: diffusion.state[name] for name in names},
+        drift={name: drift for name, drift in diffusion.drift.items() if name in names},
+        volatility=volatility,
+        correlations={pair: value for pair, value in diffusion.correlations.items() if noises >= {*pair}},
+        floors={name: floor for name, floor in diffusion.floors.items() if name in names},
+    )
 
 
 def unused_symbol(name: str, diffusion: Diffusion) -> Formula:

@@ -105,7 +105,7 @@ class Run:
         self.floored = 0  # paths that end with a state on its floor
         self.tile_cost = LANES * path_cost(diffusion, scheme, self.steps, float(times[-1]))
         self._jumps = list(scheme.strokes.jumps.values())
-        spare = np.tile(JUMP_IMPORTANCE, len(self._jumps))
+        spare = np.tile(JUMP_IMPORTANCE, len(self._jumps)) / max(len(self._jumps), 1)
         self._noise = Noise(
             diffusion.correlation_matrix,
             times,

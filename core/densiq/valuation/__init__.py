@@ -19,12 +19,11 @@ from densiq.models.named.sabr_libor import SabrLibor
 from densiq.models.named.sde import Sde
 from densiq.models.named.shocks import CashDividends, Jumps
 from densiq.models.piecewise import Piecewise
+from densiq.valuation.average_products import Average, AverageStrike
 from densiq.valuation.barrier_products import Barrier
 from densiq.valuation.early_products import American, Bermudan
 from densiq.valuation.joint import JointDensity, joint_density
 from densiq.valuation.products import (
-    Average,
-    AverageStrike,
     Basket,
     BestOf,
     European,

@@ -1,7 +1,6 @@
 """The one form to which every product on every model is reduced."""
 
 from collections.abc import Sequence, Set
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from densiq.formulas.formula import TIME, ZERO, Formula, as_formula, parts, symb
 from densiq.formulas.opcodes import Operation
 from densiq.models.diffusion import Diffusion
 from densiq.simulation.strokes import NO_STROKES, Strokes
-from densiq.simulation.structure import coefficients, symbols_at
+from densiq.simulation.structure import coefficients, restricted, symbols_at
 
 
 class Claim(NamedTuple):
@@ -57,17 +56,9 @@ class Claim(NamedTuple):
         diffusion, kept = self.diffusion, self.states_behind([self.underlying])
         if len(kept) in (0, len(diffusion.state)) or any(self.strokes):
             return self
-        volatility = {name: row for name, row in diffusion.volatility.items() if name in kept}
-        noises = {noise for row in volatility.values() for noise in row}
-        smaller = replace(
-            diffusion,
-            state={name: start for name, start in diffusion.state.items() if name in kept},
-            drift={name: drift for name, drift in diffusion.drift.items() if name in kept},
-            volatility=volatility,
-            correlations={pair: value for pair, value in diffusion.correlations.items() if noises >= {*pair}},
-            floors={name: floor for name, floor in diffusion.floors.items() if name in kept},
+        return self._replace(
+            diffusion=restricted(diffusion, [name for name in diffusion.state if name in kept])
         )
-        return self._replace(diffusion=smaller)
 
 
 def value_today(diffusion: Diffusion, formula: Formula) -> float:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from densiq.base.arrays import Floats
-from densiq.base.errors import InputError, Notice
+from densiq.base.errors import InputError
 from densiq.expansion import Series, expand, many_states
 from densiq.expansion.entry import estimated_seconds
 from densiq.formulas.formula import is_smooth, parts, symbol
@@ -78,7 +78,6 @@ class Estimate(NamedTuple):
     error: Callable[[], Floats]
     prices: Approximation
     standard_error: Floats | None = None
-    warnings: tuple[Notice, ...] = ()
     again: Callable[[Claim], "Estimate"] | None = None
     shape: Callable[[], Shape] | None = None
 

@@ -90,7 +90,7 @@ def solve_forward(claim: Claim, strikes: Floats, tolerance: float) -> GriddedLaw
             f"can be 'finite_differences' for {MOST_FACTORS} states at most, with any average, got {factors}"
         )
         raise InputError("method.type", rule)
-    plan = choose_plan(claim.diffusion, np.array([claim.expiry]))
+    plan = choose_plan(claim.diffusion, claim.expiry)
     if plan.work(2 ** (LEAST_LEVELS - 1)) > _MOST_WORK:
         spans = len(plan.timeline.counts)
         raise InputError("method.type", f"cannot be 'finite_differences' with {spans} dates on this model")
@@ -139,5 +139,4 @@ def _wide_enough(
 
 def _solved(claim: Claim, equation: ForwardEquation, plan: GridPlan, subdivisions: int) -> Mixture:
     grid = ForwardGrid(equation, plan, subdivisions)
-    (masses,) = grid.march()
-    return read_law(grid, masses, claim.underlying, claim.expiry)
+    return read_law(grid, grid.march(), claim.underlying, claim.expiry)

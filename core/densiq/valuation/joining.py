@@ -131,6 +131,5 @@ def _joined(diffusion: Estimate, jumps: Jumps, expiry: float, probes: Floats, st
         error=lambda: errors[:-1],
         prices=prices,
         standard_error=None if noise is None else np.full(len(strikes), noise.max(initial=0.0)),
-        warnings=diffusion.warnings,
         again=None if again is None else lambda near: _joined(again(near), jumps, expiry, probes, strikes),
     )

@@ -1,6 +1,7 @@
 """Claims that only simulation can price, since fixings, cash dividends or jumps move them at a stroke."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +14,9 @@ from densiq.models.piecewise import Piecewise
 from densiq.simulation.strokes import NO_STROKES, Strokes
 from densiq.simulation.structure import stays_above, unused_symbol
 from densiq.valuation import averaging
+from densiq.valuation.average_products import Average
 from densiq.valuation.claim import Claim
-from densiq.valuation.products import Average, Product, checked_fixings
+from densiq.valuation.products import Product, checked_fixings
 
 
 def stroked_claim(model: Model, product: Product, rate: float) -> Claim:
@@ -24,14 +26,15 @@ def stroked_claim(model: Model, product: Product, rate: float) -> Claim:
     with within("product"):
         observed, strokes = _observed(product, plain)
     claim = product.claim_on(observed, math.exp(-rate * product.expiry))._replace(strokes=strokes)
+    factors, jumping, paying = {}, {}, {}
     for asset, (jumps, dividends) in zip(plain.assets, [shocks_of(model)], strict=False):
-        factor = ONE
         if jumps:
             _check_jumps(plain, asset, paying=dividends is not None)
-            claim, factor = _with_jumps(claim, plain, asset, jumps)
+            factors[asset] = unused_symbol(f"jumps_of_{asset.name}", claim.diffusion)
+            jumping[factors[asset].name] = jumps
         if dividends:
-            claim = _with_dividends(claim, plain, asset, factor, dividends)
-    return claim
+            paying[asset] = dividends
+    return _with_dividends(_with_jumps(claim, plain, factors, jumping), plain, factors, paying)
 
 
 def _check_jumps(plain: Economy, asset: Formula, *, paying: bool) -> None:
@@ -54,52 +57,51 @@ def _observed(product: Product, plain: Economy) -> tuple[Economy, Strokes]:
     return product.with_past(Economy(diffusion, (mean,), positive), underlying), strokes
 
 
-def _with_jumps(claim: Claim, plain: Economy, asset: Formula, jumps: Jumps) -> tuple[Claim, Formula]:
-    """Also the jumps' factor. The product reads the asset's state times that; the model, the state alone."""
+def _with_jumps(
+    claim: Claim, plain: Economy, factors: Mapping[Formula, Formula], jumps: Mapping[str, Jumps]
+) -> Claim:
+    """The product reads each asset's state times its factor of jumps. The model reads the state alone."""
     diffusion, strokes = claim.diffusion, claim.strokes
-    factor = unused_symbol("jumps", diffusion)
-    price = {asset: asset * factor}
+    prices = {asset: asset * factor for asset, factor in factors.items()}
     drift = {
-        name: each if name in plain.diffusion.state else substitute(as_formula(each), price)
+        name: each if name in plain.diffusion.state else substitute(as_formula(each), prices)
         for name, each in diffusion.drift.items()
     }
-    resets = {
-        name: each if name in plain.diffusion.state else substitute(each, price)
-        for name, each in strokes.resets.items()
-    }
-    jumping = claim._replace(
-        diffusion=replace(diffusion, state={**diffusion.state, factor.name: 1.0}, drift=drift),
-        underlying=substitute(claim.underlying, price),
-        strokes=strokes._replace(resets=resets, jumps={**strokes.jumps, factor.name: jumps}),
+    resets = {name: substitute(each, prices) for name, each in strokes.resets.items()}
+    return claim._replace(
+        diffusion=replace(diffusion, state={**diffusion.state, **dict.fromkeys(jumps, 1.0)}, drift=drift),
+        underlying=substitute(claim.underlying, prices),
+        strokes=strokes._replace(resets=resets, jumps=jumps),
     )
-    return jumping, factor
 
 
 def _with_dividends(
-    claim: Claim, plain: Economy, asset: Formula, factor: Formula, dividends: CashDividends
+    claim: Claim, plain: Economy, factors: Mapping[Formula, Formula], paying: Mapping[Formula, CashDividends]
 ) -> Claim:
-    """The price is the asset's state times `factor`. A dividend comes before its date's fixing or payoff."""
+    """A dividend comes before its date's fixing, and one on the expiry before the payoff."""
     diffusion, strokes = claim.diffusion, claim.strokes
+    state, parameters, recalled = dict(diffusion.state), dict(diffusion.parameters), dict(strokes.recalled)
 
-    def after(amount: Formula | float) -> dict[Formula, Formula]:
-        left = asset - amount / factor
-        return {asset: maximum(left, 0) if _is_positive(plain, asset) else left}
+    def after(asset: Formula, amount: Formula | float) -> Formula:
+        left = asset - amount / factors.get(asset, ONE)
+        return maximum(left, 0) if _is_positive(plain, asset) else left
 
-    early = dividends.times < claim.expiry - SAME_DATE
-    if not early.all():
-        last = float(dividends.amounts[~early].sum())
-        claim = claim._replace(underlying=substitute(claim.underlying, after(last)))
-    paid, recalled = unused_symbol("paid", diffusion), unused_symbol("paid_before", diffusion)
-    totals = Piecewise(times=dividends.times[early], values=np.append(0.0, dividends.amounts[early].cumsum()))
-    dropped = after(paid - recalled)
+    dropped, at_expiry = {}, {}
+    for asset, dividends in paying.items():
+        early = dividends.times < claim.expiry - SAME_DATE
+        paid, before = (
+            unused_symbol(f"{name}_{asset.name}", diffusion) for name in ("paid_by", "paid_before_by")
+        )
+        totals = np.append(0.0, dividends.amounts[early].cumsum())
+        parameters[paid.name] = Piecewise(times=dividends.times[early], values=totals)
+        state[before.name], recalled[before.name] = 0.0, paid
+        dropped[asset] = after(asset, paid - before)
+        if not early.all():
+            at_expiry[asset] = after(asset, float(dividends.amounts[~early].sum()))
     resets = {name: substitute(each, dropped) for name, each in strokes.resets.items()}
+    resets |= {asset.name: formula for asset, formula in dropped.items()}
     return claim._replace(
-        diffusion=replace(
-            diffusion,
-            state={**diffusion.state, recalled.name: 0.0},
-            parameters={**diffusion.parameters, paid.name: totals},
-        ),
-        strokes=strokes._replace(
-            resets={**resets, asset.name: dropped[asset]}, recalled={**strokes.recalled, recalled.name: paid}
-        ),
+        diffusion=replace(diffusion, state=state, parameters=parameters),
+        underlying=substitute(claim.underlying, at_expiry),
+        strokes=strokes._replace(resets=resets, recalled=recalled),
     )
