@@ -87,3 +87,11 @@ def test_an_average_is_the_same_however_often_its_solver_stops(monkeypatch, brea
     at_once = operation.answer(body)["call"]
     monkeypatch.setattr("densiq.expansion.collocation._BREAKS_A_LEG", breaks)
     assert operation.answer(body)["call"] == pytest.approx(at_once, rel=1e-9)
+
+
+def test_parsing_a_large_body_passes_checkpoints():
+    operation = next(each for each in OPERATIONS if each.path == "/v1/surfaces")
+    passes = itertools.count()
+    with watched(passes.__next__):
+        operation.parse(encode({"smiles": SURFACES["swaption_cube"]["smiles"][:1] * 100}))
+    assert next(passes) >= 100

@@ -1,19 +1,25 @@
 """What an id depends on, and the cache of solved markets."""
 
+import gc
 import json
+import math
 import random
 import sqlite3
+import tracemalloc
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from densiq_service.operations import OPERATIONS
+from densiq_service.operations.markets import solved
 from densiq_service.samples.markets import EURO, VOLS
 from densiq_service.schemas.markets import MarketRequest
 from densiq_service.store.cache import MarketCache
 from densiq_service.store.content import Content
 from densiq_service.store.markets import market_of
+from densiq_service.store.weighing import held_bytes
 from tests.service.conftest import running
 
 
@@ -53,15 +59,40 @@ def test_an_inline_market_is_solved_once():
     assert market_of(parsed(EURO)) is market_of(parsed(shuffled(EURO, random.Random(1))))
 
 
-@pytest.mark.parametrize(
-    "limits", [{"most_markets": 2, "most_bytes": 999}, {"most_markets": 9, "most_bytes": 70}]
-)
-def test_the_cache_drops_the_least_recently_used(limits):
-    cache = MarketCache(**limits)
+def test_the_cache_drops_the_least_recently_used():
+    cache = MarketCache(most_markets=2, most_bytes=10**9)
     first, second, third = (content({"valuation_date": f"2026-03-1{day}"}) for day in (6, 7, 8))
     for each in (first, second, first, third):
         cache.market(each)
     assert [cache.get(each.id) is not None for each in (first, second, third)] == [True, False, True]
+
+
+def test_the_cache_counts_what_has_been_solved_of_a_market(monkeypatch):
+    monkeypatch.setattr("densiq_service.store.cache._SHARE_OF_TIME", math.inf)
+    cache = MarketCache(most_markets=9, most_bytes=10**7)
+    first, second = (content({"valuation_date": f"2026-03-1{day}"}) for day in (6, 7))
+    market = cache.market(first)
+    cache.market(second)
+    cache.shrink()
+    assert cache.get(first.id) is market
+    market.solved("much", lambda: np.ones(2 * 10**6))
+    cache.get(second.id)
+    cache.shrink()
+    assert cache.get(first.id) is None
+    assert cache.get(second.id) is not None
+
+
+def test_a_market_weighs_what_solving_it_has_left_allocated():
+    text = content(VOLS).text
+    solved(MarketRequest.model_validate_json(text).build())  # what all markets share is not its own
+    tracemalloc.start()
+    try:
+        solved(market := MarketRequest.model_validate_json(text).build())
+        gc.collect()
+        allocated = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert held_bytes(market) == pytest.approx(allocated, rel=0.2)
 
 
 def test_every_request_with_a_market_takes_an_id():

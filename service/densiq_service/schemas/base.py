@@ -34,6 +34,10 @@ class Input(Schema):
     engine_type: ClassVar[Callable[..., Any]]
     not_arguments: ClassVar[tuple[str, ...]] = ("type",)
 
+    def model_post_init(self, _: Any, /) -> None:
+        """Parsing a large body would otherwise hold the GIL, and miss its deadline, for a second or two."""
+        checkpoint()
+
     def build(self) -> Any:
         """The engine's object. An `InputError` from a nested part carries the path to that part."""
         return type(self).engine_type(**self.arguments())

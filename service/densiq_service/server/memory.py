@@ -3,15 +3,14 @@
 import ctypes
 import gc
 import math
-import mmap
 import threading
 import time
 from contextlib import suppress
-from pathlib import Path
 
 from densiq.base.cores import usable_memory
 from densiq_service.settings import Settings
 from densiq_service.store.cache import SOLVED
+from densiq_service.store.weighing import bytes_in_use
 
 # Of a container's memory. The rest is for the libraries' code, and for what work takes between two looks.
 _USABLE_SHARE = 0.8
@@ -30,15 +29,6 @@ def with_memory_limit(settings: Settings) -> Settings:
     if settings.max_memory_bytes is not None or (container := usable_memory()) is None:
         return settings
     return settings.model_copy(update={"max_memory_bytes": int(_USABLE_SHARE * container / settings.workers)})
-
-
-def bytes_in_use() -> int:
-    """Resident, without mapped files, which the system can drop. 0 where there is no /proc."""
-    try:
-        _, resident, files, *_ = Path("/proc/self/statm").read_bytes().split()
-    except OSError:
-        return 0
-    return (int(resident) - int(files)) * mmap.PAGESIZE
 
 
 def give_back() -> None:
@@ -88,6 +78,7 @@ class Tidier:
     def _tidy(self) -> None:
         self._is_due, began = False, time.thread_time()
         if math.isinf(self._least_bytes) or bytes_in_use() > self._least_bytes + _WORTH_GIVING_BACK:
+            SOLVED.shrink()
             give_back()
         self._least_bytes = min(self._least_bytes, bytes_in_use())
         self._cost = time.thread_time() - began

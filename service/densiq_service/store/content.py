@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import orjson
 
+from densiq.base.checkpoints import checkpoint
 from densiq_service.schemas.markets import MarketRequest
 
 # Defaults are left out of the content, so a new field keeps every id. A change to the default or the
@@ -22,7 +23,9 @@ class Content(NamedTuple):
 
     @classmethod
     def of(cls, market: MarketRequest) -> Self:
-        text = orjson.dumps(market.model_dump(exclude_defaults=True), option=orjson.OPT_SORT_KEYS)
+        fields = market.model_dump(exclude_defaults=True)
+        checkpoint()
+        text = orjson.dumps(fields, option=orjson.OPT_SORT_KEYS)
         return cls(id_of(text), text)
 
 
