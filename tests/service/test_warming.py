@@ -1,4 +1,5 @@
 import importlib
+import sys
 import threading
 
 import pytest
@@ -37,7 +38,7 @@ class Task(NamedTuple):
             raise ZeroDivisionError
         if self.name == "death":
             os._exit(1)
-        (HERE / self.name).touch()
+        (HERE / self.name).write_text(str(os.getpid()))
 """
 
 
@@ -82,6 +83,17 @@ def test_the_others_carry_on_when_a_child_dies(tasks, tmp_path):
         list(compilers.run([tasks.Task(name) for name in ("death", "a", "b")]))
     assert (tmp_path / "a").exists()
     assert (tmp_path / "b").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+@pytest.mark.parametrize(("memory", "processes"), [(2**20, 2), (2**40, 1)])
+def test_a_child_that_fills_its_share_of_a_container_is_replaced(
+    tasks, tmp_path, monkeypatch, memory, processes
+):
+    monkeypatch.setattr("densiq_service.server.compilers.usable_memory", lambda: memory)
+    with Compilers(1) as compilers:
+        assert list(compilers.run([tasks.Task("a"), tasks.Task("b")])) == [1, 2]
+    assert len({(tmp_path / name).read_text() for name in "ab"}) == processes
 
 
 def test_the_main_job_is_made_of_samples():

@@ -6,6 +6,7 @@ and takes another, so the work spreads over the cores with no list of which samp
 
 import gc
 import logging
+import math
 import multiprocessing
 import os
 import signal
@@ -21,10 +22,14 @@ from typing import Any, NamedTuple, Self, cast
 from densiq.base.compiling.cold import ColdKernel, NotCompiledError, on_cold_kernel
 from densiq.base.cores import usable_memory
 from densiq_service.operations import OPERATIONS, encode
+from densiq_service.store.weighing import bytes_in_use
 
 _RETRY_SECONDS = 0.5
 # Room for the peak of a process that compiles, and for their parent.
 _BYTES_EACH = 700 * 2**20
+# The compiler keeps all that it has made, 800 MB by the end. So in a container, a child that holds
+# this much of its share gives way to a new one.
+_SHARE_AT_RETIREMENT = 0.8
 # Python's 700 has the collector walk through all that the compiler keeps, again and again.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 # A thread of this name only writes to the terminal, so it is safe to fork beside.
@@ -57,22 +62,17 @@ class Compilers:
 
     def __init__(self, count: int) -> None:
         self._children: dict[Connection, BaseProcess] = {}
-        context: Any = multiprocessing.get_context("fork" if _may_fork() else "spawn")
-        with suppress(OSError):
-            for _ in range(min(count, _most_children())):
-                ours, theirs = context.Pipe()
-                with theirs:
-                    child = context.Process(target=_serve, args=(theirs,), daemon=True)
-                    child.start()
-                self._children[ours] = child
+        count, memory = min(count, _most_children()), usable_memory()
+        self._most_bytes = math.inf if memory is None else _SHARE_AT_RETIREMENT * memory / (count + 1)
+        for _ in range(count):
+            self._start()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for child in self._children.values():
-            child.kill()
-            child.join()
+        for child in list(self._children):
+            self._stop(child)
 
     def run(self, first: Sequence[Sample], later: Sequence[Sample] = ()) -> Iterator[int]:
         """Yields the number done, as it grows. The sample of a child that dies counts as done."""
@@ -94,14 +94,36 @@ class Compilers:
             for child in cast(list[Connection], ready):
                 sample, is_done = working.pop(child), True
                 with suppress(EOFError, OSError):
-                    is_done = child.recv()
-                    idle.append(child)
+                    is_done, held = child.recv()
+                    if held <= self._most_bytes:
+                        idle.append(child)
+                    else:
+                        self._stop(child)
+                        if successor := self._start():
+                            idle.append(successor)
                 if not is_done:
                     put_off.add(sample)
                     continue
                 pending.remove(sample)
                 put_off.clear()
                 yield len(first) + len(later) - len(pending)
+
+    def _start(self) -> Connection | None:
+        context: Any = multiprocessing.get_context("fork" if _may_fork() else "spawn")
+        try:
+            ours, theirs = context.Pipe()
+            with theirs:
+                process = context.Process(target=_serve, args=(theirs,), daemon=True)
+                process.start()
+        except OSError:
+            return None
+        self._children[ours] = process
+        return cast(Connection, ours)
+
+    def _stop(self, child: Connection) -> None:
+        if process := self._children.pop(child, None):
+            process.kill()
+            process.join()
 
 
 def _most_children() -> int:
@@ -129,7 +151,7 @@ def _serve(parent: Connection) -> None:
 def _answer_samples(parent: Connection) -> None:
     with suppress(EOFError, OSError), on_cold_kernel(_unless_claimed):
         while True:
-            parent.send(_attempt(parent.recv()))
+            parent.send((_attempt(parent.recv()), bytes_in_use()))
 
 
 def _attempt(sample: Sample) -> bool:
