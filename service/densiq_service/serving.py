@@ -85,14 +85,19 @@ def worker_app() -> FastAPI:
     from densiq_service.app import create_app
     from densiq_service.server.warming import warm_up
 
+    def report(progress: str) -> None:
+        logs.LOG.info(progress)
+        app.state.worker.cold = f"The kernels are warming up. {progress}"
+
     def warm() -> None:
         try:
-            warm_up()
+            warm_up(report)
             gc.freeze()
         finally:
             gc.set_threshold(*usual)
 
-    return create_app(warm)
+    app = create_app(warm)
+    return app
 
 
 def _request_to_try(host: str, port: int) -> str:

@@ -1,3 +1,4 @@
+import asyncio
 import json
 import logging.config
 import os
@@ -5,9 +6,11 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing, suppress
 from pathlib import Path
+from unittest.mock import Mock
 
 import httpx
 import pytest
@@ -25,7 +28,7 @@ if __name__ == "__main__":
     densiq_service.serving.serve()
 else:
     import densiq_service.server.warming
-    densiq_service.server.warming.warm_up = lambda: None
+    densiq_service.server.warming.warm_up = lambda report: None
 """
 
 
@@ -107,6 +110,30 @@ def test_a_metrics_folder_that_cannot_be_written_is_refused_in_one_line(runs, tm
     os.environ[METRICS_FOLDER] = str(tmp_path / "file")
     with pytest.raises(SystemExit, match=f"{METRICS_FOLDER} must be a writable folder"):
         serving.serve()
+
+
+def test_ready_says_how_far_the_warm_up_is(monkeypatch):
+    reported, release = threading.Event(), threading.Event()
+
+    def warm_up(report):
+        report("Compiled 1 of 2.")
+        reported.set()
+        release.wait(PATIENCE)
+
+    async def ask(app):
+        transport = httpx.ASGITransport(app)
+        async with app.router.lifespan_context(app), httpx.AsyncClient(transport=transport) as client:
+            reported.wait(PATIENCE)
+            return await client.get("http://127.0.0.1/ready")
+
+    monkeypatch.setattr("densiq_service.server.warming.warm_up", warm_up)
+    monkeypatch.setattr(serving, "gc", Mock(get_threshold=tuple))  # the collector is the tests' own
+    reply = asyncio.run(ask(serving.worker_app()))
+    release.set()
+    assert (reply.status_code, reply.json()["detail"]) == (
+        503,
+        "The kernels are warming up. Compiled 1 of 2.",
+    )
 
 
 def test_every_setting_is_documented():
