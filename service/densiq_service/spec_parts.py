@@ -20,7 +20,7 @@ _CAUSES = {
     413: "The body is too large.",
     415: "The body's encoding or type is not supported.",
     422: "A field breaks a rule or a limit.",
-    503: "The queue is full, or the database is needed and unusable. Try again after `Retry-After` seconds.",
+    503: "The service is busy, warming up, short of memory or without its database. See `Retry-After`.",
     504: "The work passed its deadline and was stopped.",
     507: "The store is full.",
 }

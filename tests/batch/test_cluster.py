@@ -8,6 +8,7 @@ import pytest
 
 from densiq_service.samples.markets import PORTFOLIOS
 from densiq_service.samples.smiles import PRICES
+from densiq_service.samples.xva import XVA
 from tests.batch.support import (
     answers,
     closed_port,
@@ -49,6 +50,7 @@ def cluster(tmp_path_factory):
 
 def test_lines_are_those_of_a_local_batch(cluster):
     sent = [quick(0), SIMULATION, {"path": "/v1/prices", "body": PRICES["from_listed_options"]}, 7, {"id": 1}]
+    sent.append({"path": "/v1/xva", "body": XVA["swaps"]})
     with running() as local:
         assert answers(cluster.client, sent) == answers(local, sent)
 
@@ -74,6 +76,22 @@ def test_workers_stop_when_the_client_leaves(cluster):
         with streamed(cluster.client, [LONG] * 20):
             until(lambda: active() == 2)
         until(lambda: active() == 0, seconds=5)
+
+
+def test_an_item_is_stopped_before_it_fills_its_worker(cluster):
+    def set_limit(limit, pause, dask_worker):
+        memory = dask_worker.memory_manager
+        before, memory.memory_limit = memory.memory_limit, limit
+        memory.memory_pause_fraction = pause
+        return before
+
+    with distributed.Client(cluster.address, set_as_default=False) as observer:
+        usual = max(observer.run(set_limit, 2**20, False).values())
+        try:
+            (stopped,) = answers(cluster.client, [LONG])
+        finally:
+            observer.run(set_limit, usual, 0.8)
+    assert "short of memory" in stopped["problem"]["detail"]
 
 
 @contextmanager

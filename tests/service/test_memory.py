@@ -138,7 +138,7 @@ def test_a_reply_is_the_same_in_pieces_and_stops_at_its_limit(monkeypatch):
 
 
 @linux_only
-def test_a_full_worker_stops_long_work_and_still_serves_short_work(serve):
+def test_a_full_worker_stops_long_work_and_still_serves_short_work(serve, caplog):
     answer("/v1/prices", PRICES["raw_expansion"])  # the first time is long
     with serve(max_memory_bytes=2**20) as client:
         stopped = client.post("/v1/prices", json=LONG)
@@ -147,12 +147,19 @@ def test_a_full_worker_stops_long_work_and_still_serves_short_work(serve):
     assert (stopped.status_code, stopped.headers["retry-after"]) == (503, "5")
     assert item["problem"] == json.loads(stopped.text)
     assert "short of memory" in item["problem"]["detail"]
+    assert "long work will fail" in caplog.text
 
 
 def test_workers_share_the_containers_memory_unless_a_limit_is_set(monkeypatch):
     monkeypatch.setattr(memory, "usable_memory", lambda: 10**10)
     assert memory.with_memory_limit(Settings(workers=4)).max_memory_bytes == 2 * 10**9
     assert memory.with_memory_limit(Settings(max_memory_bytes=10**9)).max_memory_bytes == 10**9
+
+
+@pytest.mark.parametrize(("mebibytes", "left"), [(1024, 624), (500, 300)])
+def test_a_small_container_keeps_more_than_a_fifth_spare(monkeypatch, mebibytes, left):
+    monkeypatch.setattr(memory, "usable_memory", lambda: mebibytes * 2**20)
+    assert memory.with_memory_limit(Settings()).max_memory_bytes == left * 2**20
 
 
 @linux_only

@@ -8,6 +8,10 @@ from contextvars import Context, ContextVar, copy_context
 _WATCHER: ContextVar[Callable[[], None]] = ContextVar("watcher", default=lambda: None)
 
 
+class Abandoned(BaseException):
+    """For a watcher to raise. Not an `Exception`, so that no handler on the way takes it for a fault."""
+
+
 def checkpoint() -> None:
     """Call the current watcher, which may raise to abandon the work."""
     _WATCHER.get()()

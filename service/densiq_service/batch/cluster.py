@@ -16,11 +16,15 @@ from distributed import Client, Future, get_worker
 from densiq_service.batch.items import Answer, answer, fault
 from densiq_service.problems import busy
 from densiq_service.server.logs import LOG
+from densiq_service.server.memory import Tidier, limit_within
 
 _CONNECT_SECONDS = 3.0
 # Long enough for a worker to be restarted.
 _NO_WORKER_SECONDS = 30.0
 _POLL_SECONDS = 1.0
+# Dask pauses a worker at this share of its memory limit, and kills it soon after.
+_BEFORE_A_PAUSE = 0.8
+_TIDIER = Tidier()
 
 _UNREACHABLE = "The Dask scheduler named by DENSIQ_DASK_SCHEDULER cannot be reached."
 _NO_WORKERS = "The Dask cluster has no workers."
@@ -143,5 +147,10 @@ async def _statuses(client: Client) -> dict[str, str]:
 
 def _on_worker(sent: bytes, seconds: float, key: str) -> Answer:
     """Dask cannot interrupt a thread. It marks the task as cancelled, which the checkpoints notice."""
-    task = get_worker().state.tasks.get(key)
-    return answer(sent, seconds, lambda: task is not None and task.state == "cancelled")
+    worker, began = get_worker(), time.monotonic()
+    task, room = worker.state.tasks.get(key), worker.memory_manager.memory_limit
+    most_bytes = limit_within(_BEFORE_A_PAUSE * room) if room else None
+    try:
+        return answer(sent, seconds, lambda: task is not None and task.state == "cancelled", most_bytes)
+    finally:
+        _TIDIER.after_request(time.monotonic() - began)

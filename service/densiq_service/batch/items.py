@@ -9,20 +9,13 @@ import orjson
 from pydantic import ValidationError
 from pydantic_core import to_json
 
-from densiq.base.checkpoints import checkpoint, watched
+from densiq.base.checkpoints import Abandoned, checkpoint, watched
 from densiq.base.errors import InputError
 from densiq_service.batch.schemas import BatchItem, BatchRequest
 from densiq_service.operations import OPERATIONS, encode, stored
-from densiq_service.operations.operation import checked_json
+from densiq_service.operations.operation import parse_as
 from densiq_service.operations.replies import encode_reply
-from densiq_service.problems import (
-    ProblemError,
-    from_input_error,
-    from_validation_error,
-    out_of_memory,
-    overdue,
-    shortened,
-)
+from densiq_service.problems import ProblemError, from_input_error, out_of_memory, overdue, shortened
 from densiq_service.server.logs import log_fault
 from densiq_service.server.memory import MemoryWatch
 from densiq_service.store.markets import Store
@@ -59,17 +52,9 @@ class Answer(NamedTuple):
         return orjson.dumps(document, option=orjson.OPT_APPEND_NEWLINE)
 
 
-class _Stopped(BaseException):
-    """Not an `Exception`, so that no handler on the way up mistakes it for a fault."""
-
-
 def split(body: bytes) -> list[Item]:
     """The items of a batch. Only a fault outside them raises `ProblemError`."""
-    body = checked_json(body)
-    try:
-        batch = BatchRequest.model_validate_json(body)
-    except ValidationError as error:
-        raise from_validation_error(error, body) from None
+    batch = parse_as(BatchRequest, body)
     return [Item(index, _id(sent), to_json(sent)) for index, sent in enumerate(batch.requests)]
 
 
@@ -91,7 +76,7 @@ def answer(
 
     def watch() -> None:
         if time.monotonic() > deadline or abandoned():
-            raise _Stopped
+            raise Abandoned
         watch_memory()
 
     try:
@@ -102,7 +87,7 @@ def answer(
         return Answer.refusal(problem)
     except MemoryError:
         return Answer.refusal(out_of_memory())
-    except _Stopped:
+    except Abandoned:
         return Answer.refusal(overdue("The item", seconds))
     except Exception as error:
         return fault(error)
@@ -129,10 +114,7 @@ def fault(error: Exception) -> Answer:
 
 
 def _result(sent: bytes) -> bytes:
-    try:
-        item = BatchItem.model_validate_json(sent)
-    except ValidationError as error:
-        raise from_validation_error(error, sent) from None
+    item = parse_as(BatchItem, sent)
     if item.method != "POST":
         return encode(stored.lookup(item.method, item.path).answer())
     if item.body is None:

@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import orjson
@@ -14,11 +14,12 @@ import densiq
 from densiq.base.checkpoints import checkpoint
 from densiq_service import problems
 from densiq_service.samples import Samples
-from densiq_service.schemas.base import Input, Reply
+from densiq_service.schemas.base import Input, Reply, Schema
 from densiq_service.schemas.limits import MOST_PARTS, MOST_VALUES
 
 # A reply. Its values may be numpy arrays and the engine's dataclasses, which `encode` writes directly.
 Document = dict[str, Any]
+Parsed = TypeVar("Parsed", bound=Schema)
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,11 +44,7 @@ class Operation:
         return self.answer_parsed(self.parse(body))
 
     def parse(self, body: bytes) -> Input:
-        body = checked_json(body)
-        try:
-            return self.request.model_validate_json(body)
-        except ValidationError as error:
-            raise problems.from_validation_error(error, body) from None
+        return parse_as(self.request, body)
 
     def answer_parsed(self, request: Input) -> Document:
         checkpoint()
@@ -55,6 +52,15 @@ class Operation:
             return self.run(request)
         except densiq.InputError as error:
             raise problems.from_input_error(error) from None
+
+
+def parse_as(schema: type[Parsed], body: bytes) -> Parsed:
+    """Bad input raises `ProblemError`."""
+    body = checked_json(body)
+    try:
+        return schema.model_validate_json(body)
+    except ValidationError as error:
+        raise problems.from_validation_error(error, body) from None
 
 
 def checked_json(body: bytes) -> bytes:

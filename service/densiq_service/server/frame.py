@@ -5,13 +5,12 @@ import time
 import zlib
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from functools import partial
 from typing import TypeVar, cast
 
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
-from densiq.base.checkpoints import watched
+from densiq.base.checkpoints import Abandoned, watched
 from densiq.base.compiling.cold import NotCompiledError, on_cold_kernel, refuse
 from densiq_service.operations import encode
 from densiq_service.problems import ProblemError, busy, overdue, shortened
@@ -103,22 +102,18 @@ def _too_large(limit: int) -> ProblemError:
     return ProblemError(413, f"The body must be at most {limit:,} bytes, packed or unpacked. Split it up.")
 
 
-class _NotBrief(BaseException):
-    """Not an `Exception`, so that no handler on the way up mistakes it for a fault."""
-
-
 async def run_briefly(request: Request, work: Callable[[], Result]) -> Result:
     """Do `work` on the event loop. If it turns out to take long, it starts over on a thread."""
     deadline = time.monotonic() + _BRIEF_SECONDS
 
     def watch() -> None:
         if time.monotonic() > deadline:
-            raise _NotBrief
+            raise Abandoned
 
     try:
         with watched(watch):
             return worker_of(request).store.serve(work)
-    except _NotBrief:
+    except Abandoned:
         pass
     return await run(request, work)
 
@@ -146,7 +141,14 @@ async def _run_on_thread(request: Request, work: Callable[[], Result], began: fl
     worker = worker_of(request)
     queues, seconds = worker.queues, worker.settings.deadline_seconds
     deadline = began + seconds
-    job = queues.submit(partial(worker.store.serve, work))
+
+    def attempt() -> Result:
+        try:
+            return worker.store.serve(work)
+        finally:  # Work that was stopped may end long after its request.
+            worker.tidier.after_request(time.monotonic() - began)
+
+    job = queues.submit(attempt)
     watch_memory = MemoryWatch(worker.settings.max_memory_bytes)
     try:
         while not job.outcome.done():

@@ -15,7 +15,6 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from densiq_service.problems import ProblemError, out_of_memory, shortened
 from densiq_service.server.frame import Endpoint, problem_response, release_body
 from densiq_service.server.logs import log_fault, log_request
-from densiq_service.server.memory import Tidier
 from densiq_service.server.worker import SCOPE_KEY, Worker
 
 _SANE_ID = re.compile(rb"[A-Za-z0-9][A-Za-z0-9._:-]{0,127}")
@@ -47,7 +46,6 @@ class Gate:
         self._app, self._worker = app, worker
         self._routes, self._public, self._posts = routes, public, posts
         self._digests = [_digest(key.get_secret_value().encode()) for key in worker.settings.api_keys]
-        self._tidier = Tidier()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -78,12 +76,13 @@ class Gate:
             if not status:
                 await refusal(scope, receive, send_with_id)
             status = refusal.status_code
+            error.__traceback__ = None  # whose frames hold the work's arrays, in a cycle
         finally:
             release_body(request)
             self._worker.metrics.in_progress.dec()
             seconds = time.perf_counter() - began
             self._record(scope, request_id.decode(), status, seconds)
-            self._tidier.after_request(seconds)
+            self._worker.tidier.after_request(seconds)
 
     def _has_key(self, headers: Mapping[bytes, bytes]) -> bool:
         """Compares digests, and all of them, so that the time tells neither a key's length nor its place."""

@@ -13,6 +13,7 @@ from densiq_service.server.logs import LOG
 from densiq_service.server.memory import trim
 from densiq_service.server.queues import Queues
 from densiq_service.server.worker import Worker
+from densiq_service.store.weighing import bytes_in_use
 
 
 @asynccontextmanager
@@ -44,6 +45,9 @@ def _get_ready(worker: Worker, warm: Callable[[], None]) -> None:
         worker.is_warming = False
     threadpool_limits(1)  # only now, because it reaches only the BLAS libraries that have been loaded
     trim()
+    if (most := worker.settings.max_memory_bytes) and (used := bytes_in_use()) > most:
+        state = f"At rest a worker holds {used:,} bytes of its {most:,}, so long work will fail."
+        LOG.warning("%s Allow more memory, or run fewer workers.", state)
     worker.cold = None
     LOG.info("Ready.")
 

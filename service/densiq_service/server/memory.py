@@ -12,13 +12,15 @@ from densiq_service.settings import Settings
 from densiq_service.store.cache import SOLVED
 from densiq_service.store.weighing import bytes_in_use
 
-# Of a container's memory. The rest is for the libraries' code, and for what work takes between two looks.
-_USABLE_SHARE = 0.8
+# A worker leaves some of its memory spare, for the libraries' code and for what work takes before it stops.
+# Between two checkpoints the largest netting sets take 325 MB. A small container cannot spare that much.
+_SPARE_BYTES = 400 * 2**20
+_LEAST_SPARE, _MOST_SPARE = 0.2, 0.4
 # Work that is done sooner than this has taken too little to matter.
 _LOOK_SECONDS = 0.05
 # Giving back takes some milliseconds, and the next request pays to get the pages again.
 _WORTH_GIVING_BACK = 64 * 2**20
-# By then a reply has been sent, and work that was stopped has reached its checkpoint.
+# By then a reply has been sent.
 _SETTLING_SECONDS = 1.0
 # Collecting holds the GIL, for longer while other large requests run, so it gets at most this.
 _SHARE_OF_TIME = 0.02
@@ -28,7 +30,12 @@ def with_memory_limit(settings: Settings) -> Settings:
     """Unless a limit is set, a worker gets its share of the container's."""
     if settings.max_memory_bytes is not None or (container := usable_memory()) is None:
         return settings
-    return settings.model_copy(update={"max_memory_bytes": int(_USABLE_SHARE * container / settings.workers)})
+    return settings.model_copy(update={"max_memory_bytes": limit_within(container / settings.workers)})
+
+
+def limit_within(room: float) -> int:
+    """The bytes at which work must be stopped, for the process to stay within `room`."""
+    return int(room - min(max(_SPARE_BYTES, _LEAST_SPARE * room), _MOST_SPARE * room))
 
 
 def give_back() -> None:

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from densiq.base.checkpoints import watched
+from densiq.base.checkpoints import Abandoned, watched
 from densiq_service.problems import busy
 
 # Processor time, not the clock's, so that a busy machine does not make short work look long.
@@ -23,10 +23,6 @@ SLICE_SECONDS = 0.05
 # The code between kernels holds the GIL, so more threads would only queue for it. The second
 # covers for a job that is slow to reach a checkpoint.
 _SHORT_THREADS = 2
-
-
-class _Unwound(BaseException):
-    """Not an `Exception`, so that no handler on the way up mistakes it for a fault."""
 
 
 @dataclass(eq=False, slots=True)
@@ -125,7 +121,7 @@ class Queues:
             finally:
                 self._leave(job.queue, overran=not job.running)
             job.settle(result)
-        except _Unwound:
+        except Abandoned:
             self._start_over(job)
         except Exception as error:
             job.settle(error)
@@ -139,7 +135,7 @@ class Queues:
 
     def _watch(self, job: Job, time_slice: _Slice) -> None:
         if job.outcome.done() or not job.running:
-            raise _Unwound
+            raise Abandoned
         if job.queue is self.long or not time_slice.is_used():
             return
         with self._lock:
@@ -147,7 +143,7 @@ class Queues:
                 return
             if self.long.running >= self.long.places:
                 job.running = False
-                raise _Unwound
+                raise Abandoned
             self.long.running += 1
             job.queue = self.long
             self._leave(self.short, overran=True)

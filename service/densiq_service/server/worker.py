@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from starlette.requests import Request
 
+from densiq_service.server.memory import Tidier
 from densiq_service.server.metrics import Metrics
 from densiq_service.server.queues import Queues
 from densiq_service.settings import Settings
@@ -18,6 +19,7 @@ class Worker:
     settings: Settings
     store: Store
     metrics: Metrics = field(default_factory=Metrics)
+    tidier: Tidier = field(default_factory=Tidier)
     queues: Queues = field(init=False)  # whose threads live from the start to the stop
     is_warming: bool = True
     # Each says why /ready fails, while it does.
