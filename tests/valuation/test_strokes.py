@@ -8,17 +8,22 @@ import pytest
 
 from densiq.base.errors import InputError
 from densiq.valuation import (
+    American,
     Auto,
     Average,
     AverageStrike,
+    Barrier,
+    Basket,
     BlackScholes,
     CashDividends,
     Cev,
     European,
     Jumps,
     MonteCarlo,
+    Spread,
     value,
 )
+from densiq_service.operations import OPERATIONS, encode
 from tests.valuation.shock_families import SHOCK_FAMILIES, SIMULATED, black, by_count, merton
 from tests.valuation.test_shocks import (
     DIVIDENDS,
@@ -127,3 +132,45 @@ def test_a_kinked_underlying_is_averaged_on_its_fixings():
 def test_jumps_that_have_no_meaning_are_refused(model):
     with pytest.raises(InputError, match=r"model\.jumps"):
         value(model, Average(**TERMS))
+
+
+def test_an_exchange_of_jumping_assets_is_a_poisson_sum_of_margrabes():
+    other = Jumps(intensity=3, mean=0.05, vol=0.02)
+    pair = BlackScholes(spot=[100, 95], vol=[0.2, 0.3], correlation=0.4, jumps=[JUMPS, other])
+    call = sum(
+        chance
+        * its_chance
+        * black(
+            100 * math.exp(mean + added / 2),
+            95 * math.exp(its_mean + its_added / 2),
+            math.sqrt(0.082 + added + its_added),
+        )[0]
+        for chance, mean, added in by_count(JUMPS, 1)
+        for its_chance, its_mean, its_added in by_count(other, 1)
+    )
+    assert_within(value(pair, Spread(expiry=1, strikes=[0]), method=ROUGHLY), [[call], [call - 5]])
+
+
+def test_each_asset_of_a_basket_pays_its_own_dividends():
+    """Twins that pay in proportion add up to one stock. The third asset has no weight."""
+    shares = [CashDividends(times=DIVIDENDS.times, amounts=share * DIVIDENDS.amounts) for share in (0.3, 0.7)]
+    three = BlackScholes(spot=[30, 70, 9], vol=0.25, correlation=1, cash_dividends=[*shares, None])
+    whole = value(replace(STOCK, cash_dividends=DIVIDENDS), European(**TERMS), rate=RATE)
+    result = value(three, Basket(**TERMS, weights=[1, 1, 0]), rate=RATE, method=ROUGHLY)
+    assert_within(result, [whole.call, whole.put], slack=whole.error_estimate)
+
+
+@pytest.mark.parametrize(
+    "product", [American(**TERMS, underlying="S1"), Barrier(**TERMS, lower=90, underlying="S1")]
+)
+def test_the_mesh_refuses_the_shocks_of_several_assets(product):
+    with pytest.raises(InputError, match=r"model\.jumps"):
+        value(BlackScholes(spot=[100, 95], vol=0.2, jumps=[None, JUMPS]), product)
+
+
+def test_a_request_lists_the_shocks_by_asset():
+    operation = next(each for each in OPERATIONS if each.path == "/v1/valuations")
+    paid = [None, {"times": [0.5], "amounts": [4]}]
+    model = {"type": "black_scholes", "spot": [50, 50], "vol": 0, "cash_dividends": paid}
+    reply = operation.answer(encode({"model": model, "product": {"type": "basket", **TERMS}}))
+    assert reply["call"] == pytest.approx([6, 0, 0])

@@ -11,7 +11,7 @@ from densiq.fourier.inversion import FourierPrices
 from densiq.methods import Auto, Fourier, Method, MonteCarlo
 from densiq.models.named.assets import lone_spot
 from densiq.models.named.model import Model
-from densiq.models.named.shocks import diffusion_of, shocks_of
+from densiq.models.named.shocks import diffusion_of, shocks_by_asset, shocks_of
 from densiq.valuation import estimates
 from densiq.valuation.average_products import Average
 from densiq.valuation.by_fourier import fourier_derivatives, fourier_estimate
@@ -61,9 +61,10 @@ def price(
 
 def _first_claim(model: Model, product: Product, rate: float, method: Method) -> tuple[_Claimer, Claim]:
     """On the diffusion alone if any jumps can be joined to its prices, and else with strokes."""
-    (jumps, dividends), simulable = shocks_of(model), isinstance(method, Auto | MonteCarlo)
+    jumps, dividends = map(any, zip(*shocks_by_asset(model), strict=True))
+    simulable = isinstance(method, Auto | MonteCarlo)
     on_asset = isinstance(product, European) and is_lone_asset(product.underlying)
-    stroked = dividends or (jumps and not on_asset)
+    stroked = dividends or (jumps and not (on_asset and shocks_of(model)[0]))
     if isinstance(product, FxOption | Swaption) or not stroked:
         try:
             return _diffusive_claim, _diffusive_claim(model, product, rate)

@@ -9,7 +9,7 @@ import numpy as np
 from densiq.base.errors import InputError, within
 from densiq.formulas.formula import ONE, Formula, as_formula, maximum, substitute
 from densiq.models.named.model import Economy, Model
-from densiq.models.named.shocks import SAME_DATE, CashDividends, Jumps, diffusion_of, shocks_of
+from densiq.models.named.shocks import SAME_DATE, CashDividends, Jumps, ShockedModel, shocks_by_asset
 from densiq.models.piecewise import Piecewise
 from densiq.simulation.strokes import NO_STROKES, Strokes
 from densiq.simulation.structure import stays_above, unused_symbol
@@ -22,12 +22,12 @@ from densiq.valuation.products import Product, checked_fixings
 def stroked_claim(model: Model, product: Product, rate: float) -> Claim:
     product.check_rate(rate)
     with within("model"):
-        plain = diffusion_of(model).economy(float(rate))
+        plain = (model.diffusive() if isinstance(model, ShockedModel) else model).economy(float(rate))
     with within("product"):
         observed, strokes = _observed(product, plain)
     claim = product.claim_on(observed, math.exp(-rate * product.expiry))._replace(strokes=strokes)
     factors, jumping, paying = {}, {}, {}
-    for asset, (jumps, dividends) in zip(plain.assets, [shocks_of(model)], strict=False):
+    for asset, (jumps, dividends) in zip(plain.assets, shocks_by_asset(model), strict=False):
         if jumps:
             _check_jumps(plain, asset, paying=dividends is not None)
             factors[asset] = unused_symbol(f"jumps_of_{asset.name}", claim.diffusion)

@@ -48,9 +48,16 @@ class CashDividends(Input):
     amounts: Numbers = Field(description="In the spot's units, one for each time.")
 
 
+_EACH_ASSET = Field(fail_fast=True, max_length=500)  # as many as the engine takes
+
+
 class Shocked(Input):
-    jumps: Jumps | None = Field(None, description="For a model of one asset.")
-    cash_dividends: CashDividends | None = Field(None, description="Likewise, on top of any dividend yield.")
+    jumps: Jumps | Annotated[list[Jumps | None], _EACH_ASSET] | None = Field(
+        None, description="With several assets, a list with an entry or null for each."
+    )
+    cash_dividends: CashDividends | Annotated[list[CashDividends | None], _EACH_ASSET] | None = Field(
+        None, description="Likewise, on top of any dividend yield."
+    )
 
 
 Parameter = float | Piecewise

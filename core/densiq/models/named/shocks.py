@@ -1,7 +1,9 @@
 """What moves a price at a stroke, and so is no part of its diffusion: jumps and cash dividends."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -111,50 +113,57 @@ class CashDividends:
 class ShockedModel(Model):
     """A named model that may have shocks. Its `economy` refuses them, so that nothing can overlook one.
 
-    What honours them takes the diffusion from `diffusive()`.
+    What honours them takes the diffusion from `diffusive()`. With several assets each field is a list,
+    where None stands for an asset without any. Assets jump independently.
     """
 
-    jumps: Jumps | None = None
-    cash_dividends: CashDividends | None = None
+    jumps: Jumps | Sequence[Jumps | None] | None = None
+    cash_dividends: CashDividends | Sequence[CashDividends | None] | None = None
 
     def __post_init__(self) -> None:
         for field, kind in (("jumps", Jumps), ("cash_dividends", CashDividends)):
             if (given := getattr(self, field)) is None:
                 continue
-            if not isinstance(given, kind):
-                raise InputError(field, f"must be {kind.__name__} of densiq.valuation, got {given!r:.60}")
-            if (assets := np.size(getattr(self, self.spot_field))) != 1:
-                raise InputError(field, f"are for a model of one asset, got {assets}")
+            assets, listed = np.size(getattr(self, self.spot_field)), isinstance(given, list | tuple)
+            for each in given if listed else [given]:
+                if not isinstance(each, kind | None):
+                    raise InputError(field, f"must be {kind.__name__} of densiq.valuation, got {each!r:.60}")
+            if assets == 1 and listed:
+                raise InputError(
+                    field, f"must not be a list in a model of one asset, got one of {len(given)}"
+                )
+            if assets > 1 and (count := len(given) if listed else 1) != assets:
+                raise InputError(
+                    field, f"must be a list with an entry for each of the {assets} assets, got {count}"
+                )
 
     def diffusive(self) -> Self:
         return replace(self, jumps=None, cash_dividends=None)
 
     def until(self, expiry: float) -> Self:
         """Without the shocks that cannot move the price by `expiry`. A dividend on that date counts."""
-        jumps, dividends = self.jumps, self.cash_dividends
-        if jumps is None and dividends is None:
+        if self.jumps is None and self.cash_dividends is None:
             return self
-        if jumps and not jumps.deviation(expiry):
-            jumps = None
-        if dividends:
-            paid = (dividends.times <= expiry + SAME_DATE) & (dividends.amounts > 0)
-            dividends = CashDividends(times=dividends.times[paid], amounts=dividends.amounts[paid])
-            dividends = dividends if paid.any() else None
-        return replace(self, jumps=jumps, cash_dividends=dividends)
+        jumps, dividends = zip(*(_until(expiry, *shocks) for shocks in shocks_by_asset(self)), strict=True)
+        if len(jumps) == 1:
+            return replace(self, jumps=jumps[0], cash_dividends=dividends[0])
+        return replace(
+            self, jumps=jumps if any(jumps) else None, cash_dividends=dividends if any(dividends) else None
+        )
 
     def refuse_shocks(self) -> None:
         for field in ("jumps", "cash_dividends"):
             if getattr(self, field) is not None:
                 rule = (
-                    "must be left out here: only valuations of European, American, Bermudan and barrier "
-                    "options on the asset itself honour them"
+                    "must be left out here: only valuations honour them, and early exercise and barriers "
+                    "only on a model's one asset"
                 )
                 raise InputError(field, rule)
 
     def shocked(self, diffusion: Transform, expiry: float) -> Transform | None:
         """The diffusion's law joined with the jumps'. No transform survives a cash dividend."""
-        jumps = self.jumps
-        if self.cash_dividends is not None:
+        jumps, dividends = shocks_of(self)
+        if dividends is not None:
             return None
         if jumps is None:
             return diffusion
@@ -162,7 +171,33 @@ class ShockedModel(Model):
 
 
 def shocks_of(model: Model) -> tuple[Jumps | None, CashDividends | None]:
-    return (model.jumps, model.cash_dividends) if isinstance(model, ShockedModel) else (None, None)
+    """Of a lone asset. Those of several stay in `diffusion_of` the model, whose `economy` refuses them."""
+    first, *others = shocks_by_asset(model)
+    return (None, None) if others else first
+
+
+def shocks_by_asset(model: Model) -> list[tuple[Jumps | None, CashDividends | None]]:
+    """One entry stands for all the assets of a model that has none."""
+    if not isinstance(model, ShockedModel):
+        return [(None, None)]
+    jumps = model.jumps if isinstance(model.jumps, Sequence) else [model.jumps]
+    paid = model.cash_dividends if isinstance(model.cash_dividends, Sequence) else [model.cash_dividends]
+    return list(zip_longest(jumps, paid))
+
+
+def _until(
+    expiry: float, jumps: Jumps | None, dividends: CashDividends | None
+) -> tuple[Jumps | None, CashDividends | None]:
+    if jumps and not jumps.deviation(expiry):
+        jumps = None
+    if dividends:
+        paid = (dividends.times <= expiry + SAME_DATE) & (dividends.amounts > 0)
+        dividends = (
+            CashDividends(times=dividends.times[paid], amounts=dividends.amounts[paid])
+            if paid.any()
+            else None
+        )
+    return jumps, dividends
 
 
 def diffusion_of(model: Model) -> Model:
