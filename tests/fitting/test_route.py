@@ -34,7 +34,6 @@ def valued(reply, expiry, strikes):
 
 
 @pytest.mark.parametrize("body", [SAMPLE, WRITTEN_OUT, ON_PAIR], ids=["named", "written out", "FX"])
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a grid's trial range overflows, and is dropped
 def test_a_valuation_takes_the_model_and_has_the_quotes_forwards(body):
     reply = post("model_calibrations", body)
     assert reply["rms_vol_error"] < 0.003

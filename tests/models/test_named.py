@@ -46,3 +46,11 @@ def test_a_part_of_the_wrong_shape_is_refused_by_name(model, field):
     with pytest.raises(InputError) as refusal:
         value(model, OPTION, method=Expansion())
     assert refusal.value.field == f"model.{field}"
+
+
+@pytest.mark.parametrize(("rho", "codes"), [(0, []), ([-0.5, -0.4], []), (-0.5, ["setting_unused"])])
+def test_a_rho_that_a_matrix_overrides_is_named(rho, codes):
+    cross = [[-0.5, 0.1], [0.1, -0.4]]
+    model = LambdaSabr(spot=[100, 100], alpha=0.2, beta=1, nu=0.1, rho=rho, cross_correlation=cross)
+    found = value(model, European(underlying="S1", expiry=0.25, strikes=[100]), method=Expansion())
+    assert [each.code for each in found.warnings] == codes

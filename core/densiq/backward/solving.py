@@ -124,7 +124,8 @@ def solve_backward(
             with within("driver"):
                 investor = Investor(driver, equation)
                 equation = investor.equation()
-        return _solve(equation, order, method, investor, direct=direct)
+        result = _solve(equation, order, method, investor, direct=direct)
+        return replace(result, warnings=model.unused() + result.warnings)
     except InputError as error:
         if error.field.partition(".")[0] in ("state", "parameters"):
             raise InputError(f"model.{error.field}", error.rule) from None

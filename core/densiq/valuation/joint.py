@@ -81,10 +81,10 @@ def joint_density(
     marginals = [law.density(axis) for law, axis in zip(laws, points, strict=True)]
     grid = np.stack(np.meshgrid(*points, indexing="ij"), axis=-1)
     density = marginals[0] if joint is None else _in_blocks(joint.density, grid)
-    warnings: tuple[Notice, ...] = ()
+    warnings = model.unused()
     if density.min() < -_VISIBLE * density.max():
         detail = f"The series dips to {density.min() / density.max():.1%} of its peak. Trust its centre only."
-        warnings = (Notice("negative_density", detail),)
+        warnings += (Notice("negative_density", detail),)
     return JointDensity(points, density, marginals, warnings)
 
 

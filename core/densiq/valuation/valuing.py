@@ -1,5 +1,7 @@
 """From a model and a product to prices, with their errors, Greeks and density."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from densiq.base.errors import InputError, Notice
@@ -56,7 +58,8 @@ def value(
                 rule = "must be false or left out with early exercise, a barrier or model.cash_dividends"
                 raise InputError(field, f"{rule}, since those prices come from no one law")
         with as_requested():
-            return _value_backward(model, product, rate, method, greeks)
+            result = _value_backward(model, product, rate, method, greeks)
+        return replace(result, warnings=model.unused() + result.warnings)
     method = estimates.METHODS.resolve(method)
     tolerance = tolerance_of(method)
     strikes = np.asarray(product.strikes)
@@ -79,6 +82,7 @@ def value(
             warnings += (Notice("strike_settled", detail),)
         risks = greeks_of(model, product, rate, priced) if greeks else ValuationGreeks()
         served = density_of(priced, law) if density else None
+    warnings += model.unused() + risks.warnings
     return Valuation(
         strikes=strikes,
         call=scale * call,
@@ -93,7 +97,7 @@ def value(
         density=served,
         certificate=None if law is None else certify(law.x, law.ordinates, law.forward),
         boundary=None,
-        warnings=warnings + risks.warnings + Accuracy(allowed, tolerance, _ADVICE).doubts(strikes, errors),
+        warnings=warnings + Accuracy(allowed, tolerance, _ADVICE).doubts(strikes, errors),
     )
 
 

@@ -6,6 +6,7 @@ from typing import ClassVar
 from numpy.typing import ArrayLike
 
 from densiq.base import checks
+from densiq.base.errors import Notice
 from densiq.formulas.formula import Formula, symbol
 from densiq.models.diffusion import Diffusion
 from densiq.models.named import model
@@ -37,6 +38,9 @@ class LambdaSabr(ShockedModel):
     correlation: ArrayLike = 0.0
     vol_correlation: ArrayLike = 0.0
     cross_correlation: ArrayLike = 0.0
+
+    def unused(self) -> tuple[Notice, ...]:
+        return model.unused_rho(self.rho, self.cross_correlation)
 
     def economy(self, rate: float) -> Economy:
         self.refuse_shocks()

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
-from densiq.base.errors import InputError
+from densiq.base.errors import InputError, Notice
 from densiq.formulas.formula import Formula
 from densiq.fourier.inversion import Transform
 from densiq.models.diffusion import Diffusion
@@ -51,6 +51,10 @@ class Model:
     def transform(self, rate: float, expiry: float) -> Transform | None:
         """The law of the one asset, if its characteristic function is known."""
         return None
+
+    def unused(self) -> tuple[Notice, ...]:
+        """Warnings of fields that were given and have no effect. It is asked after `economy`'s checks."""
+        return ()
 
     def bumped(self, greek: str, share: float) -> tuple[Self, float] | None:
         """The model with every spot ("delta") or vol ("vega") moved by one amount, and that amount."""
@@ -160,6 +164,14 @@ def square(field: str, values: ArrayLike, count: int, diagonal: ArrayLike | None
     elif diagonal is None and (matrix.diagonal() != 1).any():
         raise InputError(field, f"must have ones on its diagonal, got {matrix.diagonal().min()}")
     return matrix
+
+
+def unused_rho(rho: PerAsset, cross_correlation: ArrayLike) -> tuple[Notice, ...]:
+    own, cross = np.asarray(rho, np.float64), np.asarray(cross_correlation, np.float64)
+    if cross.ndim == 0 or not own.any() or (own == cross.diagonal()).all():
+        return ()
+    detail = "model.rho differs from the diagonal of model.cross_correlation, which was used in its place."
+    return (Notice("setting_unused", detail),)
 
 
 def pairs(noises: Sequence[str], matrix: Floats) -> Correlations:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from densiq.base import checks
 from densiq.base.arrays import Floats
-from densiq.base.errors import InputError
+from densiq.base.errors import InputError, Notice
 from densiq.formulas.formula import EPSILON, ONE, ZERO, Formula, as_formula, dot, symbol
 from densiq.models.diffusion import Diffusion, Floor
 from densiq.models.named import model, tenor
@@ -37,6 +37,9 @@ class SabrLibor(Model):
     correlation: ArrayLike = 0.0
     vol_correlation: ArrayLike = 0.0
     cross_correlation: ArrayLike = 0.0
+
+    def unused(self) -> tuple[Notice, ...]:
+        return model.unused_rho(self.rho, self.cross_correlation)
 
     def economy(self, rate: float) -> Economy:
         raise InputError("type", "'sabr_libor' prices only the product 'swaption'")
