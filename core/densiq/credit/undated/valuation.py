@@ -123,11 +123,9 @@ def _without_idle_vols(book: NettingSet) -> NettingSet:
 
     def steadied(name: str, party: Party) -> Party:
         is_linked = any(value for pair, value in book.correlations.items() if name in pair)
-        return (
-            replace(party, hazard_vol=0.0)
-            if needs_fit(party, survival=book.survival) and not is_linked
-            else party
-        )
+        if is_linked or not needs_fit(party, survival=book.survival):
+            return party
+        return replace(party, hazard_vol=0.0)
 
     own = steadied(OWN, book.own) if book.own else None
     return replace(book, counterparty=steadied(COUNTERPARTY, book.counterparty), own=own)
