@@ -169,3 +169,8 @@ def test_a_rate_that_may_be_in_percent_is_doubted_and_takes_its_option(read):
     text = "expiry,strike,iv,spot,rate,q\n1Y,100,0.2,100,0.15,0"
     assert "rate_unit" in str(read(text)["warnings"])
     assert read(text, rate_unit="percent")["smiles"][0]["forward"] == pytest.approx(100 * math.exp(0.0015))
+
+
+def test_relative_strikes_are_the_decimals_that_a_user_would_type(read):
+    (smile,) = read("expiry,forward,-100bp,ATM,+100bp\n1Y,3.05%,91bp,90bp,92bp")["smiles"]
+    assert smile["quotes"]["strikes"] == [0.0205, 0.0305, 0.0405]

@@ -357,3 +357,21 @@ def test_discount_factors_under_an_index_are_not_taken_for_rates(tenors):
     options = ImportOptions(valuation_date="2026-03-18", instrument="swap")
     reply = read_uploads([Upload("curves.csv", text.encode())], options)
     assert reply["market"]["curves"]["EUR-ESTR"]["discount_factors"] == [0.979412, 0.956031, 0.931177]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        f"{SIX} cap normal vols in bp\nTenor,2%,3%\n1Y,76%,80%",
+        f"{SIX} swaptions\nExpiry,Tenor,Normal vol (bp)\n1Y,5Y,0.0076",
+        "Pair,Spot,Tenor,ATM (%),RR25 (%),BF25 (%)\nEURUSD,1.16,9M,0.075,-0.012,0.004",
+    ],
+)
+def test_vols_under_a_wrong_unit_are_doubted(table):
+    assert "vol_implausible" in codes(read(table))
+
+
+def test_a_buy_with_a_notional_in_the_second_currency_says_what_it_buys():
+    reply = read("type,pair,side,notional,currency,rate,end\nFX forward,EURUSD,buy,1.2m,USD,1.2,2026-12-18")
+    assert reply["trades"][0]["buy"] == {"currency": "EUR", "amount": 1e6}
+    assert "buys EUR, even with a notional in USD" in reply["warnings"][0]["detail"]

@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shlex
+import threading
 
 import numpy as np
 import pytest
@@ -27,6 +28,7 @@ from tests.page.using import (
     upload,
     view,
 )
+from tests.service.conftest import running
 
 QUOTES = "expiry,forward,strike,normal vol\n5Y,3%,2%,66bp\n5Y,3%,3%,63bp\n5Y,3%,4%,66bp\n"
 SMILE = "#smile [name=smile]"
@@ -266,6 +268,16 @@ def test_prices_come_while_the_rest_is_compiled(tab, refusals):
     expect(tab.locator("#prices")).to_contain_text("Gamma")
     tab.unroute("**/ready")
     expect(tab.locator("#waiting:visible, .problem:visible")).to_have_count(0)
+
+
+def test_the_banner_follows_a_real_warm_up(browser):
+    warm = threading.Event()
+    with running(warm.wait) as client, browser.new_context() as context:
+        page = context.new_page()
+        page.goto(str(client.base_url))
+        expect(page.locator("#waiting progress")).to_be_visible()
+        warm.set()
+        expect(page.locator("#waiting")).to_be_hidden()
 
 
 def test_it_asks_for_a_key(tab, refusals):

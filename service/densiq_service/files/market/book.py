@@ -48,6 +48,7 @@ _DOUBTS_SHOWN = 20
 _POWERS = {"k": 3, "bn": 9}  # and otherwise millions
 _RATE = ("rate", "strike", "coupon", "swap_rate")
 _ON_RATES = ("swap", "leg", "swaption", "cap", "floor")
+_OPTIONS = ("swaption", "fx_option", "equity_option")
 # Terms that change a value, so that one which a trade has no use for must refuse it.
 _TERMS = (
     "spread",
@@ -116,11 +117,7 @@ class _Ticket:
         else:
             return {}
         unused = {role: text for role in _TERMS if (text := self._cell(role)) and text.strip("0.,%")}
-        if kind in ("swaption", "fx_option", "equity_option") and _joined(self._cell("style")) not in (
-            "",
-            "european",
-            "e",
-        ):
+        if kind in _OPTIONS and _joined(self._cell("style")) not in ("", "european", "e"):
             unused["style"] = self._cell("style")
         return {name: value for name, value in (unused | terms).items() if value is not None}
 
@@ -168,9 +165,7 @@ class _Ticket:
             "spread": self._spread(),
             "period": _PERIODS.get(_joined(self._cell("period"))) or self._when("period"),
             "day_count": self._cell("day_count").upper().replace("ACTUAL", "ACT") or None,
-            "calendar": calendars
-            if calendars and set(calendars) <= set(CALENDARS)
-            else self._cell("calendar") or None,
+            "calendar": (calendars if set(calendars) <= set(CALENDARS) else self._cell("calendar")) or None,
             "payment_lag": int(lag) if isinstance(lag, float) and lag.is_integer() else lag,
             "cms_tenor": self._read(tenor, "cms_tenor"),
             **{role: "_".join(headers.words(self._cell(role))) or None for role in ("roll", "stub")},
@@ -182,48 +177,45 @@ class _Ticket:
         }
 
     def _on_fx(self, kind: str) -> Body:
-        is_option = kind == "fx_option"
-        terms: Body = {
-            "date": self._when(
-                *(("expiry", "end", "date") if is_option else ("delivery", "end", "expiry", "date"))
-            )
-        }
-        if is_option:
-            terms["position"] = self._position("position", "side")
-        if not (pair := pair_of(self._cell("pair", "name"))) or self._cell("buy_currency"):
-            if not is_option and self._word(_POSITIONS, "position", "side") not in (None, "long"):
-                terms["position"] = self._cell("position", "side")
-            return terms | {
-                side: {
-                    "currency": self._cell(f"{side}_currency").upper(),
-                    "amount": self._amount(f"{side}_amount"),
-                }
-                for side in ("buy", "sell")
+        if kind == "fx_option":
+            terms = {
+                "date": self._when("expiry", "end", "date"),
+                "position": self._position("position", "side"),
             }
+            direction = self._word(_OPTION_TYPES, "option_type")
+        else:
+            terms = {"date": self._when("delivery", "end", "expiry", "date")}
+            direction = self._word(_POSITIONS, "position", "side")
+        if (pair := pair_of(self._cell("pair", "name"))) and not self._cell("buy_currency"):
+            return terms | self._exchange(pair, direction)
+        if kind == "fx_forward" and direction not in (None, "long"):
+            terms["position"] = self._cell("position", "side")
+        for side in ("buy", "sell"):
+            currency, amount = self._cell(f"{side}_currency").upper(), self._amount(f"{side}_amount")
+            terms[side] = {"currency": currency, "amount": amount}
+        return terms
+
+    def _exchange(self, pair: str, direction: str | None) -> Body:
+        """What is bought and sold, from a notional and a rate. Empty if the row does not say."""
         size, strike = self._amount("notional"), self._amount("strike", "rate", "outright")
-        direction = (
-            self._word(_OPTION_TYPES, "option_type")
-            if is_option
-            else self._word(_POSITIONS, "position", "side")
-        )
-        currency = self._cell("currency").upper() or pair[:3]
+        base, quote = pair[:3], pair[3:]
+        currency = self._cell("currency").upper() or base
         is_whole = isinstance(size, float) and isinstance(strike, float) and strike > 0
-        if (
-            not is_whole
-            or direction not in ("call", "put", "long", "short")
-            or currency not in (pair[:3], pair[3:])
-        ):
+        if not is_whole or direction not in ("call", "put", "long", "short") or currency not in (base, quote):
             self._doubt("it needs a notional in a currency of its pair, a rate, and buy, sell, call or put")
-            return terms
-        self._sheet.warn(
-            "convention_assumed", "Buys, calls and notionals with no currency are of a pair's first currency."
-        )
-        amounts = (size, size * strike) if currency == pair[:3] else (size / strike, size)
-        first, second = (
-            {"currency": code, "amount": each}
-            for code, each in zip((pair[:3], pair[3:]), amounts, strict=True)
-        )
-        return terms | (
+            return {}
+        if currency == base:
+            amounts = (size, size * strike)
+            detail = "Buys, calls and notionals with no currency are of a pair's first currency."
+        else:
+            amounts = (size / strike, size)
+            detail = (
+                f"A buy or a call of {pair} buys {base}, even with a notional in {quote}. "
+                "Columns `buy currency` and `sell currency` leave no doubt."
+            )
+        self._sheet.warn("convention_assumed", detail)
+        first, second = {"currency": base, "amount": amounts[0]}, {"currency": quote, "amount": amounts[1]}
+        return (
             {"buy": first, "sell": second}
             if direction in ("call", "long")
             else {"buy": second, "sell": first}

@@ -37,6 +37,7 @@ _WIDEST_BASIS = 0.03
 # Two currencies' rates seldom differ by more, while pips read as units make a hundred times the true gap.
 _WIDEST_CARRY = 0.25
 _NEAR_SPOT = 0.4
+_FORMS = {"outright": "outright rates", "pips": "pips", "points": "points in the spot's unit"}
 _FACTOR_PLACES = 6
 
 
@@ -249,12 +250,9 @@ class _FxForwards:
                 form = "outright"
             else:
                 form = "pips" if pair in self._too_wide else "points"
-            meaning = {"outright": "outright rates", "pips": "pips", "points": "points in the spot's unit"}[
-                form
-            ]
             sheet.warn(
                 "unit_assumed",
-                f"Forwards of {pair} were read as {meaning}. A header `outright` or `pips` settles it.",
+                f"Forwards of {pair} were read as {_FORMS[form]}. A header `outright` or `pips` settles it.",
             )
         # A pip is the fourth decimal, or the second of a rate as large as the yen's.
         places = 0 if form != "pips" else 2 if self._spot(pair) > 50 else 4

@@ -4,7 +4,7 @@ from densiq_service.files.grids import Row
 from densiq_service.files.market.draft import Body, Draft, state
 from densiq_service.files.market.layouts import WINGS
 from densiq_service.files.market.names import pair_of
-from densiq_service.files.market.quantities import FX_VOLS, Quantity, unit_of
+from densiq_service.files.market.quantities import FX_VOLS, Quantity, check_vols, unit_of
 from densiq_service.files.market.sheets import Sheet
 from densiq_service.files.spellings.numbers import UnreadableError
 from densiq_service.files.tables import headers
@@ -28,6 +28,7 @@ def read_fx_smiles(sheet: Sheet, draft: Draft) -> None:
     column = sheet.column("atm")
     levels = [each for row in sheet.rows if (each := sheet.readable(row, column))]
     unit = wing_unit = unit_of(sheet, FX_VOLS, levels, titled=True)
+    check_vols(sheet, FX_VOLS, (each.value(unit) for each in levels))
     if levels and all(each.unit for each in levels):
         # The widest wing lies between a hundredth of the highest vol and all of it.
         top = max(each.value() for each in levels)

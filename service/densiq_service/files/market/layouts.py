@@ -203,8 +203,7 @@ def _column(index: int, cell: str) -> Column | None:
     for column in headers.columns([cell]):
         if column.role == "upfront" and {"points", "pts", "puf"} & set(words):
             return Column(index=index, role="upfront", unit=column.unit or "percent")
-        if column.role in ("mid", "bid", "ask", "upfront", "at_strike", "spread_at") or dates.tenor(
-            column.head
-        ):
+        is_quote = column.role in ("mid", "bid", "ask", "upfront", "at_strike", "spread_at")
+        if is_quote or dates.tenor(column.head):
             return replace(column, index=index)
     return None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from densiq.base.errors import InputError
 from densiq_service.files.market.sheets import Sheet
 from densiq_service.files.quotes.units import Sizes
-from densiq_service.files.spellings.numbers import Amount
+from densiq_service.files.spellings.numbers import EXPONENTS, Amount
 from densiq_service.files.tables import headers
 
 
@@ -55,14 +55,10 @@ def unit_of(
     given: str | None = getattr(sheet.options, quantity.option) if quantity.option else None
     if given and quantity.possible[0] <= abs(largest.value(given)) <= quantity.possible[1]:
         return given
-    fitting = [unit for unit, (low, high) in quantity.sizes.items() if low <= abs(largest.value()) <= high][
-        :1
-    ]
-    stated = {headers.unit_in([word]) for word in sheet.title_words() if titled} & {
-        "percent",
-        "bp",
-        "decimal",
-    }
+    size = abs(largest.value())
+    fitting = [unit for unit, (low, high) in quantity.sizes.items() if low <= size <= high][:1]
+    words = sheet.title_words() if titled else []
+    stated = {headers.unit_in([word]) for word in words} & EXPONENTS.keys()
     if fitting and fitting[0] in stated:
         return fitting[0]
     if len(units := stated.union(fitting)) != 1:
@@ -74,6 +70,16 @@ def unit_of(
         f"{quantity.name} such as {largest.digits} were read as {unit}. If they are not, {advice}.",
     )
     return unit
+
+
+def check_vols(sheet: Sheet, quantity: Quantity, vols: Iterable[float]) -> None:
+    """A unit in a cell or a header is believed, but may have been left there by a spreadsheet's format."""
+    low, high = quantity.possible
+    if (largest := max(vols, default=low)) < low or largest > high:
+        usual = f"lie between {low:.2%} and {high:.0%}"
+        sheet.warn(
+            "vol_implausible", f"The largest vol is {largest:.3%}, while such vols {usual}: check the unit."
+        )
 
 
 def rate_unit(sheet: Sheet, groups: Iterable[Iterable[Amount | None]]) -> str:

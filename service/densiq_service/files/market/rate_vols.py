@@ -9,16 +9,15 @@ from densiq.base.errors import InputError
 from densiq_service.files.grids import Row
 from densiq_service.files.market import quantities
 from densiq_service.files.market.draft import Body, Draft, state
-from densiq_service.files.market.quantities import unit_of
+from densiq_service.files.market.quantities import check_vols, unit_of
 from densiq_service.files.market.sheets import Sheet, tenor
+from densiq_service.files.quotes.units import NORMAL_BELOW
 from densiq_service.files.spellings import dates, numbers
 from densiq_service.files.spellings.numbers import Amount, UnreadableError
 from densiq_service.files.tables import headers
 from densiq_service.files.tables.headers import Column
 
 _KINDS = ("normal_vol", "black_vol")
-# Few Black vols are lower than this, and few normal vols of rates are higher.
-_NORMAL_BELOW = 0.025
 # No smile's typical vol is under this share of the one at the money, while spreads to it are.
 _SPREAD_SHARE = 0.4
 
@@ -54,10 +53,8 @@ def read_swaptions(sheet: Sheet, draft: Draft) -> None:
         with sheet.reading(vol.row):
             state(smiles.setdefault(vol.point, {}), offset, value, f"a vol of {vol.expiry}x{vol.tenor}")
     for index in dict.fromkeys(vol.rate_index for vol in vols):
-        cube, own = (
-            draft.part("swaptions", index),
-            {key[1:]: each for key, each in smiles.items() if key[0] == index},
-        )
+        cube = draft.part("swaptions", index)
+        own = {key[1:]: each for key, each in smiles.items() if key[0] == index}
         if not any(offsets) and "atm" not in cube:
             expiries, tenors = (list(dict.fromkeys(each)) for each in zip(*own, strict=True))
             values = [[own.get((expiry, each), {}).get(0.0) for each in tenors] for expiry in expiries]
@@ -140,8 +137,7 @@ def _strike(sheet: Sheet, row: Row, column: Column | None) -> Amount | None:
         return None if is_atm else sheet.number(row, "offset", "strike")
     if column is None or column.role != "at_strike":
         return None
-    head = column.head.removeprefix("atm") if column.head.startswith("atm") else column.head
-    return numbers.amount(head, mark=sheet.mark, row=sheet.header.number)
+    return numbers.amount(column.head.removeprefix("atm"), mark=sheet.mark, row=sheet.header.number)
 
 
 def _has_signed_heads(sheet: Sheet) -> bool:
@@ -222,7 +218,9 @@ def _state_kind(sheet: Sheet, draft: Draft, part: str, vols: list[_Vol]) -> str:
                     raise InputError("options.shift", "is required, since the vols are shifted")
                 state(entry, "shift", shift, f"the shift of {vol.rate_index}")
     quantity = quantities.NORMAL_VOLS if kind == "normal_vol" else quantities.BLACK_VOLS
-    return unit_of(sheet, quantity, (vol.amount for vol in vols), titled=True)
+    unit = unit_of(sheet, quantity, (vol.amount for vol in vols), titled=True)
+    check_vols(sheet, quantity, (vol.amount.value(unit) for vol in vols))
+    return unit
 
 
 def _kind(sheet: Sheet, vols: list[_Vol]) -> str:
@@ -238,11 +236,11 @@ def _kind(sheet: Sheet, vols: list[_Vol]) -> str:
         return str(sheet.options.quote_type)
     largest = max((vol.amount for vol in vols), key=lambda each: each.value())
     unit = largest.unit or ("bp" if sheet.says("bps?") else sheet.options.vol_unit)
-    if not unit and largest.value() > _NORMAL_BELOW:
+    if not unit and largest.value() > NORMAL_BELOW:
         raise InputError(
             "options.quote_type", f"is required, since {largest.digits} may be a black_vol or a normal_vol"
         )
-    kind = "normal_vol" if unit == "bp" or largest.value(unit or "decimal") < _NORMAL_BELOW else "black_vol"
+    kind = "normal_vol" if unit == "bp" or largest.value(unit or "decimal") < NORMAL_BELOW else "black_vol"
     sheet.warn(
         "quote_type_assumed", f"The quotes were read as {kind}. If they are not, set options.quote_type."
     )

@@ -178,9 +178,7 @@ def _market(sources: Sequence[_Source], options: ImportOptions) -> Body:
             if isinstance(source.table, Sheet) and source.kind == kind:
                 with _named(source.name):
                     read(source.table, draft)
-                    if {row.number for row in source.table.rows} <= {
-                        number for number, _ in source.table.skipped
-                    }:
+                    if {row.number for row in source.table.rows} <= dict(source.table.skipped).keys():
                         raise nothing_usable(source.table.skipped_rows())
     for source in sources:
         if source.kind == "chain":

@@ -1,1 +1,1 @@
-"""From a grid to option quotes as they are written, or to CDS curves. Start at `finding`."""
+"""From a grid to option quotes as written, or to CDS curves: `finding`, then `reading` or `cds`."""

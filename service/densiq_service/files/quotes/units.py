@@ -17,6 +17,8 @@ RATE_OFFSETS: Sizes = {"decimal": (0, 0.1), "bp": (10, 1000)}
 RATIOS: Sizes = {"decimal": (0.2, 5), "percent": (20, 500)}
 SPREADS: Sizes = {"decimal": (0, 0.1), "bp": (10, 50_000)}
 ANY: Sizes = {"decimal": (0, float("inf"))}
+# Few Black vols are lower than this, and few normal vols of rates are higher.
+NORMAL_BELOW = 0.025
 
 
 def unit_of(table: Table, amounts: Sequence[tuple[int, Amount | None]], *, option: str, sizes: Sizes) -> str:

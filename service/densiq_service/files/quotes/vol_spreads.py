@@ -6,7 +6,7 @@ from dataclasses import replace
 from statistics import median
 
 from densiq.base.errors import InputError
-from densiq_service.files.quotes.options import Quote
+from densiq_service.files.quotes.reading import Quote
 from densiq_service.files.spellings import numbers
 from densiq_service.files.spellings.numbers import Amount
 from densiq_service.files.tables import headers

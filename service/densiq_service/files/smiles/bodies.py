@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from densiq.base.errors import InputError
@@ -152,7 +153,11 @@ def _is_side_by_side(smile: Slice, point: Point) -> bool:
 def _absolute(strike: float | None, forward: float, strike_type: str) -> float:
     if strike is None:
         return forward
-    return {"absolute": strike, "offset": forward + strike, "ratio": forward * strike}[strike_type]
+    if strike_type == "absolute":
+        return strike
+    # In decimal, so that 3.05% less 100 bp is the very same float as 0.0205.
+    level, step = Decimal(str(forward)), Decimal(str(strike))
+    return float(level + step if strike_type == "offset" else level * step)
 
 
 def _body(

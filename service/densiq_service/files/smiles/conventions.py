@@ -8,13 +8,10 @@ from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq_service.files.grids import Row
 from densiq_service.files.quotes import units
-from densiq_service.files.quotes.options import Quote
+from densiq_service.files.quotes.reading import Quote
 from densiq_service.files.quotes.table import QuoteTable
 from densiq_service.files.spellings import numbers
 from densiq_service.files.spellings.numbers import Amount, UnreadableError
-
-# Few Black vols are lower than this, and few normal vols of rates are higher.
-_NORMAL_BELOW = 0.025
 
 
 class Reading(NamedTuple):
@@ -103,7 +100,7 @@ def _vol_type(table: QuoteTable, values: Sequence[tuple[int, Amount | None]]) ->
     if not unit and size > units.BLACK_VOLS["decimal"][1] and _may_be_rates(table):
         rule = f"is required, since {typical.digits} in row {row} may be a black_vol or a normal_vol"
         raise InputError("options.quote_type", rule)
-    kind = "normal_vol" if unit == "bp" or size < _NORMAL_BELOW else "black_vol"
+    kind = "normal_vol" if unit == "bp" or size < units.NORMAL_BELOW else "black_vol"
     table.warn(
         "quote_type_assumed", f"The quotes were read as {kind}. If they are not, set options.quote_type."
     )

@@ -8,7 +8,7 @@ from statistics import median, median_low
 
 from densiq.base.checkpoints import checkpoint
 from densiq_service.files.quotes import units
-from densiq_service.files.quotes.options import Quote
+from densiq_service.files.quotes.reading import Quote
 from densiq_service.files.quotes.table import QuoteTable
 from densiq_service.files.smiles.conventions import Reading
 from densiq_service.files.smiles.slices import Band, Point, Slice

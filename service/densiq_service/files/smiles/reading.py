@@ -3,7 +3,7 @@
 from densiq_service.files.grids import Grid
 from densiq_service.files.quotes import vol_spreads
 from densiq_service.files.quotes.finding import find_table
-from densiq_service.files.quotes.options import read_quotes
+from densiq_service.files.quotes.reading import read_quotes
 from densiq_service.files.quotes.table import QuoteTable
 from densiq_service.files.smiles import vol_checks
 from densiq_service.files.smiles.bodies import Completed, completed
