@@ -174,3 +174,9 @@ def test_a_rate_that_may_be_in_percent_is_doubted_and_takes_its_option(read):
 def test_relative_strikes_are_the_decimals_that_a_user_would_type(read):
     (smile,) = read("expiry,forward,-100bp,ATM,+100bp\n1Y,3.05%,91bp,90bp,92bp")["smiles"]
     assert smile["quotes"]["strikes"] == [0.0205, 0.0305, 0.0405]
+
+
+@pytest.mark.parametrize(("strikes", "is_doubted"), [((7.7, 7.8, 7.9), True), ((4, 7.8, 16), False)])
+def test_a_vol_above_one_is_doubted_if_its_strikes_huddle(read, strikes, is_doubted):
+    reply = read("expiry,forward,strike,black vol\n" + "".join(f"1Y,7.8,{each},1.2\n" for each in strikes))
+    assert ("vol_implausible" in str(reply["warnings"])) == is_doubted

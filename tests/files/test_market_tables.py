@@ -375,3 +375,41 @@ def test_a_buy_with_a_notional_in_the_second_currency_says_what_it_buys():
     reply = read("type,pair,side,notional,currency,rate,end\nFX forward,EURUSD,buy,1.2m,USD,1.2,2026-12-18")
     assert reply["trades"][0]["buy"] == {"currency": "EUR", "amount": 1e6}
     assert "buys EUR, even with a notional in USD" in reply["warnings"][0]["detail"]
+
+
+@pytest.mark.parametrize(
+    ("title", "head", "units", "cell"),
+    [
+        ("", "Notional (EUR)", "", "2500000"),
+        ("", "Notional (m)", "", "2.5"),
+        ("", "Nominal in EUR millions", "", "2.5"),
+        ("", "Notional '000", "", "2500"),
+        ("", "Notional", ",,,EUR m,%\n", "2.5"),
+        ("Notionals in millions\n", "Notional", "", "2.5"),
+        ("Swaps, EUR m\n", "Notional", "", "2500k"),
+        ("Hedges in M&A\n", "Notional", "", "2500000"),
+        ("", "Notional (USD),Notional", "", "2900000,2500000"),
+        ("Swaps on EUR 6M Euribor\n", "Notional", "", "2500000"),
+    ],
+)
+def test_a_notional_takes_the_scale_that_its_table_states(title, head, units, cell):
+    (trade,) = read(f"{title}type,index,side,{head},rate,end\n{units}swap,ESTR,payer,{cell},2%,5Y")["trades"]
+    assert (trade["notional"], "currency" in trade) == (2.5e6, False)
+
+
+def test_a_notional_in_another_currency_than_its_trade_is_refused():
+    book = "id,type,side,ccy,notional (USD),rate,start,end,period,day count,calendar\n"
+    book += "a,leg,pay,EUR,1m,2%,2026-03-20,2028-03-20,1Y,ACT/360,TARGET"
+    assert priced(EURO, read(book)["trades"])["value"] is None
+    assert priced(EURO, read(book.replace("USD", "EUR"))["trades"])["value"] < 0
+
+
+def test_a_strike_comes_before_a_rate_and_contracts_are_multiplied():
+    reply = read(
+        "type,underlying,side,notional,quantity,multiplier,strike,rate,end,call/put\n"
+        "cap,ESTR,long,1m,,,3%,2.1%,5Y\n"
+        "equity option,ACME,long,,10,100,95,,1Y,put"
+    )
+    cap, put = reply["trades"]
+    assert (cap["strike"], put["quantity"]) == (0.03, 1000)
+    assert "'strike' was used" in str(reply["warnings"])

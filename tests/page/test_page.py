@@ -148,6 +148,13 @@ def test_a_refusal_stands_beside_its_field(page, refusals):
     assert fact(page, "beta") == 0
 
 
+def test_a_swap_too_wild_to_simulate_is_refused_in_the_pages_words(page, refusals):
+    refusals.append(422)
+    view(page, "Swap CVA")
+    enter(page, "[name=alpha]", "80")
+    expect(page.locator("#swap .problem")).to_contain_text("“Normal vol, alpha” or “Flat zero rate” is too")
+
+
 def test_a_slow_reply_never_overwrites_a_newer_one(page):
     held = []
     page.route("**/v1/densities", lambda route: held.append(route), times=1)

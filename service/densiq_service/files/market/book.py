@@ -6,11 +6,13 @@ trade by name, and gives no total.
 
 import re
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 
 from densiq.base.checkpoints import checkpoint
 from densiq.market.calendars import CALENDARS
 from densiq_service.files.grids import Row
+from densiq_service.files.market import sizes
 from densiq_service.files.market.draft import Body
 from densiq_service.files.market.names import index_of, pair_of
 from densiq_service.files.market.quantities import MARGINS, rate_unit, unit_of
@@ -43,11 +45,10 @@ _PAYMENTS = _meanings(pay="pay p", receive="receive rec rcv r")
 _POSITIONS = _meanings(long="long buy bought b l", short="short sell sold s")
 _OPTION_TYPES = _meanings(call="call c", put="put p")
 _PERIODS = {"annual": "1Y", "semiannual": "6M", "quarterly": "3M", "monthly": "1M"}
-_SCALED = re.compile(r"(.*\d) ?(k|m|mm|mn|mio|bn)", re.IGNORECASE)
 _DOUBTS_SHOWN = 20
-_POWERS = {"k": 3, "bn": 9}  # and otherwise millions
 _RATE = ("rate", "strike", "coupon", "swap_rate")
 _ON_RATES = ("swap", "leg", "swaption", "cap", "floor")
+_NOTIONALS = ("notional", "buy_amount", "sell_amount")
 _OPTIONS = ("swaption", "fx_option", "equity_option")
 # Terms that change a value, so that one which a trade has no use for must refuse it.
 _TERMS = (
@@ -129,15 +130,15 @@ class _Ticket:
             "start": self._when("start"),
             "end": self._when("end", "tenor"),
         }
-        if (currency := self._cell("currency").upper()) and not (index or "").startswith(currency):
+        if (currency := self._currency()) and not (index or "").startswith(currency):
             terms["currency"] = currency
         if kind != "swaption" and not self._cell("start") and dates.readings(str(terms["end"])):
             self._sheet.warn(
                 "convention_assumed", "Trades with an end date and no start were read as from spot."
             )
         if kind in ("cap", "floor"):
-            return terms | {"position": self._position("position", "side"), "strike": self._rate()}
-        terms |= {"side": self._side(), "fixed_rate": self._rate(), "spread": self._spread()}
+            return terms | {"position": self._position("position", "side"), "strike": self._rate(kind)}
+        terms |= {"side": self._side(), "fixed_rate": self._rate(kind), "spread": self._spread()}
         if kind == "swap":
             terms["exercise_dates"] = self._cell("expiry") or None  # a right to cancel, which is refused
             is_short = _POSITIONS.get(_joined(self._cell("position")), "long") == "short"
@@ -159,8 +160,8 @@ class _Ticket:
             "notional": self._amount("notional"),
             "start": self._when("start"),
             "end": self._when("end", "tenor"),
-            "currency": self._cell("currency").upper() or None,
-            "rate": self._rate(),
+            "currency": self._currency() or None,
+            "rate": self._rate("leg"),
             "index": self._index(),
             "spread": self._spread(),
             "period": _PERIODS.get(_joined(self._cell("period"))) or self._when("period"),
@@ -197,9 +198,9 @@ class _Ticket:
 
     def _exchange(self, pair: str, direction: str | None) -> Body:
         """What is bought and sold, from a notional and a rate. Empty if the row does not say."""
-        size, strike = self._amount("notional"), self._amount("strike", "rate", "outright")
+        size, strike = self._amount("notional"), self._amount("strike", "outright", "rate")
         base, quote = pair[:3], pair[3:]
-        currency = self._cell("currency").upper() or base
+        currency = self._currency() or base
         is_whole = isinstance(size, float) and isinstance(strike, float) and strike > 0
         if not is_whole or direction not in ("call", "put", "long", "short") or currency not in (base, quote):
             self._doubt("it needs a notional in a currency of its pair, a rate, and buy, sell, call or put")
@@ -225,7 +226,7 @@ class _Ticket:
         return {
             "equity": self._cell("name", "index") or None,
             "position": self._position("position", "side"),
-            "quantity": self._amount("quantity"),
+            "quantity": self._quantity(),
             "strike": self._amount("strike"),
             "date": self._when("expiry", "end", "delivery", "date"),
             "option_type": self._word(_OPTION_TYPES, "option_type") if kind == "equity_option" else None,
@@ -248,14 +249,21 @@ class _Ticket:
             self._sheet.warn("convention_assumed", "Trades with no position were read as long.")
         return position or "long"
 
+    def _currency(self) -> str:
+        """Two that differ are both handed on, since the notional may be a conversion."""
+        stated = (self._cell("currency").upper(), sizes.currency_in(self._sheet.head("notional")))
+        return " or ".join(dict.fromkeys(filter(None, stated)))
+
     def _index(self) -> str | None:
         text = self._cell("index", "name")
         if not text and _type(self._sheet, self._row) != "leg":
             text = self._sheet.options.index or ""
         return index_of(text) or text or None
 
-    def _rate(self) -> Any:
-        return self._scaled(self._rate_unit, *_RATE)
+    def _rate(self, kind: str) -> Any:
+        """Beside an option's strike, a rate may be the market's."""
+        first = () if kind in ("swap", "leg") else ("strike",)
+        return self._scaled(self._rate_unit, *first, *_RATE)
 
     def _spread(self) -> Any:
         return self._scaled(self._spread_unit, "spread")
@@ -265,16 +273,46 @@ class _Ticket:
             found = self._sheet.number(self._row, *roles)
             return found.value(unit) if found else None
 
+        self._compare(*roles)
         return self._read(read, *roles)
 
     def _amount(self, *roles: str) -> Any:
-        def read(text: str) -> float | None:
-            scaled = _SCALED.fullmatch(text)
-            if scaled and (found := numbers.amount(scaled[1], mark=self._sheet.mark, row=self._row.number)):
-                return float(found.digits.scaleb(_POWERS.get(scaled[2].lower(), 6)))
-            return self._sheet.level(self._row, *roles)
+        sheet, row = self._sheet, self._row
 
+        def read(text: str) -> float | None:
+            split = sizes.split(text)
+            if split and (found := numbers.amount(split[0], mark=sheet.mark, row=row.number)):
+                return float(found.digits.scaleb(split[1]))
+            level = sheet.level(row, *roles)
+            return level and float(Decimal(repr(level)).scaleb(self._power(roles[0])))
+
+        self._compare(*roles)
         return self._read(read, *roles)
+
+    def _power(self, role: str) -> int:
+        """Of ten, by which a bare amount is multiplied."""
+        if role not in _NOTIONALS:
+            return 0
+        if power := sizes.power_in(self._sheet.head(role)):
+            return power
+        if power := sizes.titled_power(self._sheet.title_words()):
+            detail = f"By the title, notionals with no unit were multiplied by {10**power:,}."
+            self._sheet.warn("unit_assumed", detail)
+        return power
+
+    def _quantity(self) -> Any:
+        count, each = self._amount("quantity"), self._amount("multiplier")
+        if isinstance(each, str):
+            return each
+        return count * each if isinstance(count, float) and each is not None else count
+
+    def _compare(self, *roles: str) -> None:
+        """Of columns that may each hold one term. The first that is filled is used."""
+        sheet = self._sheet
+        filled = {role: found for role in roles if (found := sheet.readable(self._row, sheet.column(role)))}
+        if len(set(filled.values())) > 1:
+            used, other, *_ = (sheet.head(role).strip() for role in filled)
+            sheet.differ(f"Where a trade has both {used!r} and {other!r}, {used!r} was used.")
 
     def _when(self, *roles: str) -> Any:
         if roles == ("start",) and self._cell("start").lower() == "spot":

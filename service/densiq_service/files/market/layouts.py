@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import filterfalse
 from typing import Literal
 
 from densiq_service.files.grids import MAX_COLUMNS
+from densiq_service.files.market import sizes
 from densiq_service.files.market.names import index_of
 from densiq_service.files.spellings import dates
 from densiq_service.files.tables import headers
@@ -76,6 +78,7 @@ _ROLES = {
     "position": "position buysell longshort",
     "notional": "notional nominal notionalamount principal amount",
     "quantity": "quantity qty shares",
+    "multiplier": "multiplier contractmultiplier contractsize lotsize",
     "option_type": "optiontype callput putcall",
     "style": "style exercisestyle exercisetype",
     "settlement": "settlement settlementtype",
@@ -101,7 +104,7 @@ _USED: dict[Kind, str] = {
     "trades": "id type leg name index pair currency side fixed_side position notional quantity rate "
     "swap_rate strike coupon outright spread start end tenor expiry date delivery option_type style "
     "settlement buy_currency buy_amount sell_currency sell_amount period day_count calendar roll "
-    "payment_lag stub end_of_month exchange_notional cms_tenor",
+    "payment_lag stub end_of_month exchange_notional cms_tenor multiplier",
     "dividends": "name date cash notional proportional",
     "fx": "pair name currency date spot expiry tenor end atm delta premium_adjusted butterfly "
     "risk_reversal_25 butterfly_25 risk_reversal_10 butterfly_10",
@@ -193,6 +196,9 @@ def _column(index: int, cell: str) -> Column | None:
     if joined in _SPELLINGS:
         role, rank = _SPELLINGS[joined]
         return Column(index=index, role=role, rank=rank, unit=unit, measure=headers.measure_in(words))
+    role, rank = _SPELLINGS.get("".join(filterfalse(sizes.is_qualifier, words)).removesuffix("in"), ("", 0))
+    if role == "notional":  # Beside a plain one, it is only a conversion.
+        return Column(index=index, role=role, rank=rank + len(_SPELLINGS))
     for wing, spellings in _WINGS.items():
         if found := re.fullmatch(
             f"(25|10)(?:d|delta)?(?:{spellings})|(?:{spellings})(25|10)(?:d|delta)?", joined

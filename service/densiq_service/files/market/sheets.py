@@ -32,6 +32,7 @@ _ANSWERS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no",
 @dataclass(kw_only=True)
 class Sheet(Table):
     kind: layouts.Kind
+    units: Row  # those under the header, if any
 
     @cached_property
     def caption(self) -> str:
@@ -148,6 +149,11 @@ class Sheet(Table):
                     self.warn("labels_filled", f"Blank cells under {head} were read as the one above.")
                 above = row.cell(column.index)
 
+    def head(self, role: str) -> str:
+        """A column's header, with its cell in the row of units."""
+        column = self.column(role)
+        return f"{self.header.cell(column.index)} {self.units.cell(column.index)}" if column else ""
+
     def skip_blank(self, row: Row) -> None:
         self.skipped.append((row.number, "no quote"))
 
@@ -177,9 +183,9 @@ def _sheet(
 ) -> Sheet:
     titles, header, body = grid.rows[:position], grid.rows[position], grid.rows[position + 1 :]
     building.check_size(len(body), columns)
-    columns, body = building.under_units(columns, body)
-    cells = (row.cell(column.index) for row in (header, *body) for column in columns if column.role != "id")
-    times = [row.cell(column.index) for column in columns if column.role in _DATED for row in body]
+    columns, rows = building.under_units(columns, body)
+    cells = (row.cell(column.index) for row in (header, *rows) for column in columns if column.role != "id")
+    times = [row.cell(column.index) for column in columns if column.role in _DATED for row in rows]
     times += [match[1] for row in titles if (match := _AS_OF.search(" ".join(row.cells)[:200]))]
     return Sheet(
         kind=kind,
@@ -188,7 +194,8 @@ def _sheet(
         titles=titles,
         header=header,
         columns=columns,
-        rows=body,
+        units=body[0] if len(rows) < len(body) else Row(0, []),
+        rows=rows,
         mark=building.decimal_mark(grid, cells, options),
         orders=building.date_orders(times, options),
     )

@@ -21,6 +21,8 @@ _LOW_VOL, _LOW_LONG_VOL, _LONG = 0.035, 0.1, 4
 _LATE_START, _LATE_END = 7, 25
 # Few currencies with listed options pay more interest.
 _HIGHEST_RATE = 0.2
+# Quoted strikes span a few deviations, or a hundredth as many if percent is read as decimals.
+_NARROW = 0.1
 # At the money: the vols that pass without a warning, and without a refusal. Normal vols are those of rates.
 _USUAL, _POSSIBLE = (0.02, 4.0), (5e-4, 15.0)
 _USUAL_NORMAL, _POSSIBLE_NORMAL = (1e-4, 0.05), (1e-6, 0.2)
@@ -97,7 +99,9 @@ def check(table: Table, found: Sequence[Completed]) -> None:
     suspects = (
         "price_scale, price_unit, time_unit or forward" if is_price else "vol_unit, vol_form or quote_type"
     )
-    doubtful = [(vol, each) for vol, each in vols if not usual[0] <= vol <= usual[1]]
+    doubtful = [
+        (vol, each) for vol, each in vols if not usual[0] <= vol <= usual[1] or _is_huddled(each, vol)
+    ]
     if not doubtful:
         return
     vol, first = doubtful[0]
@@ -108,6 +112,14 @@ def check(table: Table, found: Sequence[Completed]) -> None:
     if 2 * sum(not possible[0] <= vol <= possible[1] for vol, _ in doubtful) > len(vols):
         raise InputError("file", f"comes to {evidence}")
     table.warn("vol_implausible", f"The file comes to {evidence}.")
+
+
+def _is_huddled(found: Completed, vol: float) -> bool:
+    """A vol of 1.5 is 150% for a coin and 1.5% for a pegged currency, whose strikes lie far closer."""
+    low, high = min(found.points), max(found.points)
+    if found.reading.quote_type != "black_vol" or vol < 1 or len(found.points) < 3 or low <= 0:
+        return False
+    return math.log(high / low) < _NARROW * vol * math.sqrt(found.smile.expiry)
 
 
 def _near_vols(found: Completed) -> list[tuple[float, float | None]]:

@@ -22,7 +22,7 @@ export function parsedNumber(text) {
 
 function numberOf(field, text) {
   const value = parsedNumber(text);
-  if (value === undefined) throw refusal(field, `must hold numbers such as 0.03, 3% or 300bp, got '${text.trim()}'`);
+  if (value === undefined) throw refusal(field, `must hold numbers such as 2500, 0.03, 3% or 300bp, got '${text.trim()}'`);
   return value;
 }
 

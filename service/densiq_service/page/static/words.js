@@ -24,6 +24,7 @@ const PHRASES = [
   [/\bfixings\.([A-Z][\w-]*)/g, "the fixings of $1"],
   [/\bcredit\.(.+?)\.cds\b/g, "the CDS curve of $1"],
   [/(?<!model\.)\b(?:fx|equities|credit)\.(?=[A-Z])/g, ""],
+  [/^and swap_rates must give no bond's .*/, "or “Flat zero rate” is too large to simulate: write 0.008 or 80bp, not 80"],
   [/^or upper is/, "or the upper one is"],
   [/^improve /, "The projection "],
 ];
