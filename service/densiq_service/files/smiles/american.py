@@ -10,6 +10,7 @@ import numpy as np
 
 from densiq.base import black
 from densiq.base.arrays import Floats
+from densiq.base.checkpoints import checkpoint
 from densiq.calibration.parity import ImpliedForward
 from densiq.exercise import chains
 from densiq.exercise.chains import FittedCarry, PairedQuotes, RateBelief, Underlying
@@ -44,8 +45,13 @@ class American(NamedTuple):
     carries: dict[Slice, FittedCarry]
 
 
-def recognise(table: Table, slices: Sequence[Slice], parities: Parities) -> American | None:
-    """Of one underlying's slices, all of which have one style. None if they are European."""
+def recognise(
+    table: Table, slices: Sequence[Slice], parities: Parities, *, may_doubt: bool
+) -> American | None:
+    """Of one underlying's slices, all of which have one style. None if they are European.
+
+    `may_doubt` allows the further fits that tell whether a European reading needs a warning.
+    """
     given, stated = table.options.exercise_style, stated_style(table, slices)
     if given and stated and given != stated:
         table.overridden("exercise_style", f"style, {stated}")
@@ -62,7 +68,7 @@ def recognise(table: Table, slices: Sequence[Slice], parities: Parities) -> Amer
     best_odds = _log_odds([each._replace(misfit=0.0) for each in european], european)
     if not is_suspect and best_odds <= _DECISIVE:
         is_plain = european and european[0].pairs >= _AMPLE_PAIRS and best_odds < _EVEN
-        if not is_plain or european[0].rate < -2 * european[0].rate_error:
+        if may_doubt and (not is_plain or european[0].rate < -2 * european[0].rate_error):
             _warn_if_in_doubt(table, paired, parities, underlyings)
         return None
     odds = {
@@ -79,7 +85,8 @@ def recognise(table: Table, slices: Sequence[Slice], parities: Parities) -> Amer
     elif odds[underlying] > -_DECISIVE and is_suspect:
         evidence = "Options deep in the money break parity as American ones do"
     else:
-        _warn_if_in_doubt(table, paired, parities, [each for each in odds if odds[each] > -_DECISIVE])
+        if may_doubt:
+            _warn_if_in_doubt(table, paired, parities, [each for each in odds if odds[each] > -_DECISIVE])
         return None
     detail = f"{evidence}, so their premium for early exercise was removed: see options.exercise_style."
     table.warn("american_converted", detail)
@@ -201,6 +208,7 @@ def _fit(
     underlying: Underlying | None,
     rate: RateBelief = _ANY_RATE,
 ) -> FittedCarry:
+    checkpoint()
     if discount := smile.given_discount(table) or smile.rate_discount():
         rate = RateBelief(-math.log(discount) / smile.expiry, _GIVEN_RATE)
     quotes = _quotes(smile)

@@ -15,6 +15,9 @@ from densiq_service.files.smiles.conventions import Reading
 from densiq_service.files.smiles.slices import Band, Point, Slice
 from densiq_service.files.tables.table import Table, listed
 
+# To doubt a style takes some tenths of a second. A file's underlyings mostly share one, so a few tell.
+_DOUBTED = 10
+
 
 class Completed(NamedTuple):
     """A body, with the quotes that it was made of, by strike."""
@@ -33,7 +36,10 @@ def completed(table: Table, slices: Sequence[Slice], reading: Reading) -> list[C
     if reading.is_chain:
         price_units.settle(table, slices, is_rate=reading.is_rate)
     parities = {smile: implied for smile in slices if reading.is_chain and (implied := _parity(table, smile))}
-    styles = {labels: _style(table, group, parities, reading) for labels, group in underlyings.items()}
+    styles = {
+        labels: _style(table, group, parities, reading, may_doubt=number < _DOUBTED)
+        for number, (labels, group) in enumerate(underlyings.items())
+    }
     for style in filter(None, styles.values()):
         parities |= {smile: _as_implied(carry, smile.expiry) for smile, carry in style.carries.items()}
     rates = [rate for smile, each in parities.items() if (rate := parity.zero_rate(each, smile.expiry))]
@@ -57,10 +63,10 @@ def _parity(table: Table, smile: Slice) -> ImpliedForward | None:
 
 
 def _style(
-    table: Table, slices: Sequence[Slice], parities: american.Parities, reading: Reading
+    table: Table, slices: Sequence[Slice], parities: american.Parities, reading: Reading, *, may_doubt: bool
 ) -> American | None:
     if reading.is_chain and not reading.is_rate:
-        return american.recognise(table, slices, parities)
+        return american.recognise(table, slices, parities, may_doubt=may_doubt)
     if (table.options.exercise_style or american.stated_style(table, slices)) == "american":
         detail = "The options are American, and their quotes were read as those of European ones."
         table.warn("american_as_european", detail)
