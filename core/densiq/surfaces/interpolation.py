@@ -7,12 +7,14 @@ true one, and they rise with w at every strike. Its option prices are the infima
 
 That is exact for normal laws. For lognormal ones the geometric average is, but it can break the order.
 So the gap is first halved at geometric averages, each used only if it is measured to lie in order.
+A skewed law is no lognormal one, so the quantiles are displaced by as much as keeps the variance even.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
@@ -32,6 +34,9 @@ from densiq.surfaces.overview import PLOTTED_LEVELS, curve_between
 # Over a gap g in lognormal deviation s, the plain average tilts vols by g^2 / 8s of themselves a deviation.
 NEGLIGIBLE_TILT = 5e-4
 MAX_HALVINGS = 8
+# Halfway between two slices, the vol at the money may be off its line by the smiles' default tolerance.
+UNEVEN = 1e-3
+NEARLY_PLAIN = 1e3  # a displacement at which the geometric average is the plain one to a thousandth
 LEVELS = ndtr(np.linspace(-7.6, 7.6, 761))  # as far out as double precision tells levels from 1
 FARTHEST = 1e200  # beyond every law, so no price changes, yet short of overflow
 BISECTIONS = 100  # enough to take the widest grid to rounding
@@ -115,9 +120,8 @@ def between(early: Law | None, late: Law, share: float, displacement: float) -> 
 
     Quantiles plus `displacement` are averaged geometrically. An infinite one gives the plain average.
     """
-    near = 0.0 if early is None else deviation_at_the_money(early, displacement)
-    far = deviation_at_the_money(late, displacement)
-    weight = share * (near + far) / (near + math.sqrt((1 - share) * near**2 + share * far**2))
+    near, far = _deviations(early, late, displacement)
+    weight = weight_at(share, near, far)
     below, above, low, high = early, late, 0.0, 1.0
     for _ in range(MAX_HALVINGS):
         checkpoint()
@@ -133,6 +137,42 @@ def between(early: Law | None, late: Law, share: float, displacement: float) -> 
         else:
             below, low = rung, middle
     return Blend(below, above, min((weight - low) / (high - low), 1.0))
+
+
+def weight_at(share: float, near: float, far: float) -> float:
+    """That which blends two deviations into the one whose variance is a `share` of the way between them."""
+    return share * (near + far) / (near + math.sqrt((1 - share) * near**2 + share * far**2))
+
+
+def even_displacement(early: Law | None, late: Law, natural: float) -> float:
+    """The least displacement from the `natural` one at which at-the-money variance grows evenly.
+
+    Without it, the logarithms of a heavy left tail would give the laws between most of that tail at once,
+    and so higher vols than those of either slice.
+    """
+    if natural >= NEARLY_PLAIN:
+        return natural
+    near, far = _deviations(early, late, natural)
+    share = (3 * near + far) / (4 * (near + far))  # of the time, when the deviation is halfway
+
+    def miss(log_displacement: float) -> float:
+        displacement = math.exp(log_displacement)
+        weight = weight_at(share, *_deviations(early, late, displacement))
+        halfway = _geometric(early, late, weight, displacement)
+        return 2 * deviation_at_the_money(halfway, natural) / (near + far) - 1
+
+    least, most = math.log(natural), math.log(NEARLY_PLAIN)
+    if abs(first := miss(least)) <= UNEVEN:
+        return natural
+    aim, last = math.copysign(UNEVEN, first), miss(most)
+    if (first - aim) * (last - aim) > 0:
+        return natural if abs(first) <= abs(last) else NEARLY_PLAIN
+    return math.exp(scipy.optimize.brentq(lambda each: miss(each) - aim, least, most, xtol=1e-7))
+
+
+def _deviations(early: Law | None, late: Law, displacement: float) -> tuple[float, float]:
+    near = 0.0 if early is None else deviation_at_the_money(early, displacement)
+    return near, deviation_at_the_money(late, displacement)
 
 
 def deviation_at_the_money(law: Law, displacement: float) -> float:

@@ -21,7 +21,7 @@ from densiq.base.arrays import Bools, Floats
 from densiq.base.errors import Notice
 from densiq.base.presenting import Chart, Presentable, Table, picked
 from densiq.smiles.prices import usual_vol
-from densiq.surfaces.interpolation import LEVELS, deviation_at_the_money
+from densiq.surfaces.interpolation import LEVELS, deviation_at_the_money, weight_at
 from densiq.surfaces.slices import Slice
 
 # Beyond this many deviations, or a probability of 3e-6, slices' tails are guesses. The vol is level there.
@@ -107,8 +107,7 @@ class Period:
         length, near, far = self._end - self._begin, self._near, self._far
         share = max((time - self._begin) / length, math.ulp(1.0))
         deviation = math.sqrt((1 - share) * near**2 + share * far**2)
-        weight = share * (near + far) / (near + deviation)
-        quantiles, growth = self._average(weight)
+        quantiles, growth = self._average(weight_at(share, near, far))
         growth *= (near + far) / (2 * deviation * length)  # the weight's rate
 
         by_score = np.gradient(quantiles, _STEP)

@@ -17,7 +17,7 @@ from densiq.base.errors import InputError, Notice
 from densiq.base.notices import listing
 from densiq.base.presenting import Chart, Presentable, Summary, Table, picked, stacked
 from densiq.laws.certificate import SOUND
-from densiq.surfaces.interpolation import Blend, Interpolated, between
+from densiq.surfaces.interpolation import Blend, Interpolated, between, even_displacement
 from densiq.surfaces.local_vol import LocalVol, Period
 from densiq.surfaces.order import Frame, residual
 from densiq.surfaces.overview import chart_of, row_of
@@ -45,6 +45,7 @@ class TermStructure(Presentable):
         self._slices = slices
         self.expiries = tuple(float(each.smile.expiry) for each in slices)
         self._periods: dict[int, Period] = {}
+        self._displacements: dict[float, float] = {}
 
     @cached_property
     def certificate(self) -> CalendarCertificate:
@@ -74,7 +75,7 @@ class TermStructure(Presentable):
         if share == 1:
             blend = Blend(before, late.normalised, 1.0)
         else:
-            blend = between(before, late.normalised, share, _displacement(late))
+            blend = between(before, late.normalised, share, self._displacement(early, late))
         frame = Frame.of(float(forward), late.floor)
         return Interpolated(
             expiry=float(expiry),
@@ -143,8 +144,14 @@ class TermStructure(Presentable):
         index = bisect.bisect_left(self.expiries, expiry)
         if index not in self._periods:
             early, late, _ = self._around(expiry)
-            self._periods[index] = Period(early, late, _displacement(late))
+            self._periods[index] = Period(early, late, self._displacement(early, late))
         return self._periods[index]
+
+    def _displacement(self, early: Slice | None, late: Slice) -> float:
+        if (end := late.smile.expiry) not in self._displacements:
+            before = None if early is None else early.normalised
+            self._displacements[end] = even_displacement(before, late.normalised, _natural_displacement(late))
+        return self._displacements[end]
 
     def _around(self, expiry: float) -> tuple[Slice | None, Slice, float]:
         """The slices around the expiry, or the last two, and the share of their gap that it covers."""
@@ -201,7 +208,7 @@ def _carried(early: Slice, late: Slice, share: float) -> float:
     return late.law.forward + late.frame.unit * math.expm1(carry)
 
 
-def _displacement(late: Slice) -> float:
+def _natural_displacement(late: Slice) -> float:
     """Of the lognormal law whose vols the slice's resemble: its quotes' kind, or else its CEV backbone."""
     quotes, process = late.smile.quotes, late.alone.process
     if quotes is not None:
