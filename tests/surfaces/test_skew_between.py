@@ -29,7 +29,7 @@ def test_variance_at_the_money_is_linear_in_time(smiles, share):
     variances = times * np.square([each.prices([100]).black_vol[0] for each in surface.results])
     expiry = times[0] + share * (times[1] - times[0])
     (vol,) = surface.underlyings["index"].at(expiry).prices([100]).black_vol
-    assert vol == pytest.approx(np.sqrt(np.interp(expiry, times, variances) / expiry), rel=0.003)
+    assert vol == pytest.approx(np.sqrt(np.interp(expiry, times, variances) / expiry), rel=1e-6)
 
 
 def test_two_like_smiles_give_a_like_one_between():
@@ -43,4 +43,4 @@ def test_the_first_vol_at_the_money_holds_back_to_today(smiles, share):
     last = smiles[-1]
     surface = solve_surface([last], underlying="index")
     early = surface.underlyings["index"].at(share * last.expiry).prices([100])
-    assert early.black_vol == pytest.approx(surface.results[0].prices([100]).black_vol, rel=0.003)
+    assert early.black_vol == pytest.approx(surface.results[0].prices([100]).black_vol, rel=1e-6)

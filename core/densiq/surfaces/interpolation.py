@@ -34,8 +34,10 @@ from densiq.surfaces.overview import PLOTTED_LEVELS, curve_between
 # Over a gap g in lognormal deviation s, the plain average tilts vols by g^2 / 8s of themselves a deviation.
 NEGLIGIBLE_TILT = 5e-4
 MAX_HALVINGS = 8
-# Halfway between two slices, the vol at the money may be off its line by the smiles' default tolerance.
+# Halfway, a geometric average's vol at the money may be off its line by the smiles' default tolerance.
 UNEVEN = 1e-3
+# Deviations within this share of each other are level, and so cannot tell the weight.
+LEVEL_GAP = 1e-6
 NEARLY_PLAIN = 1e3  # a displacement at which the geometric average is the plain one to a thousandth
 LEVELS = ndtr(np.linspace(-7.6, 7.6, 761))  # as far out as double precision tells levels from 1
 FARTHEST = 1e200  # beyond every law, so no price changes, yet short of overflow
@@ -115,13 +117,16 @@ class Interpolated(Presentable):
             return np.clip(self._frame.moneyness(strikes), -FARTHEST, FARTHEST)
 
 
-def between(early: Law | None, late: Law, share: float, displacement: float) -> Blend:
+def between(early: Law | None, late: Law, share: float, *, natural: float, displacement: float) -> Blend:
     """The law a `share` of the way in time, over which at-the-money variance grows evenly.
 
-    Quantiles plus `displacement` are averaged geometrically. An infinite one gives the plain average.
+    That variance is of the `natural` displaced lognormal law. Quantiles plus `displacement` are averaged
+    geometrically. An infinite one gives the plain average.
     """
-    near, far = _deviations(early, late, displacement)
-    weight = weight_at(share, near, far)
+    near, far = _deviations(early, late, natural)
+    if early is not None and far - near <= LEVEL_GAP * far:
+        return Blend(early, late, share)
+    price = _price_at_the_money(math.sqrt((1 - share) * near**2 + share * far**2), natural)
     below, above, low, high = early, late, 0.0, 1.0
     for _ in range(MAX_HALVINGS):
         checkpoint()
@@ -132,11 +137,27 @@ def between(early: Law | None, late: Law, share: float, displacement: float) -> 
         rung = _geometric(early, late, middle, displacement)
         if not (residual(rung, above) <= ROUNDING and (below is None or residual(below, rung) <= ROUNDING)):
             break
-        if weight <= middle:
+        if price <= at_the_money(rung):
             above, high = rung, middle
         else:
             below, low = rung, middle
-    return Blend(below, above, min((weight - low) / (high - low), 1.0))
+    return _worth(price, below, above)
+
+
+def _worth(price: float, early: Law | None, late: Law) -> Blend:
+    """The plain average of two laws that has this price at the money."""
+    if early is None:
+        return Blend(early, late, min(price / at_the_money(late), 1.0))
+    money = np.array([late.forward])
+
+    def excess(weight: float) -> float:
+        return float(Blend(early, late, weight).tails(money)[1][0]) - price
+
+    if excess(0.0) >= 0:
+        return Blend(early, late, 0.0)
+    if excess(1.0) <= 0:
+        return Blend(early, late, 1.0)
+    return Blend(early, late, scipy.optimize.brentq(excess, 0.0, 1.0))
 
 
 def weight_at(share: float, near: float, far: float) -> float:
@@ -181,6 +202,13 @@ def deviation_at_the_money(law: Law, displacement: float) -> float:
     if level == math.inf:
         return math.sqrt(2 * math.pi) * price
     return 2 * level * float(ndtri(0.5 + 0.5 * price / level))
+
+
+def _price_at_the_money(deviation: float, displacement: float) -> float:
+    """The inverse of `deviation_at_the_money`."""
+    if (level := 1 + displacement) == math.inf:
+        return deviation / math.sqrt(2 * math.pi)
+    return level * math.erf(deviation / (math.sqrt(8) * level))
 
 
 def _geometric(early: Law | None, late: Law, weight: float, displacement: float) -> Law:

@@ -75,7 +75,8 @@ class TermStructure(Presentable):
         if share == 1:
             blend = Blend(before, late.normalised, 1.0)
         else:
-            blend = between(before, late.normalised, share, self._displacement(early, late))
+            natural, displacement = _natural_displacement(late), self._displacement(early, late)
+            blend = between(before, late.normalised, share, natural=natural, displacement=displacement)
         frame = Frame.of(float(forward), late.floor)
         return Interpolated(
             expiry=float(expiry),
