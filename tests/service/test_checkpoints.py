@@ -58,7 +58,7 @@ LONG_WORK = {
     "surface threads": ("surfaces", {"smiles": SURFACES["swaption_cube"]["smiles"] * 500}, "solve.py"),
     "greeks": ("greeks", GREEKS["by_quote"], "bumps.py"),
     "swap smiles": ("cva", {**SWAP, "trades": [{**SWAP["trades"][0], "period": 0.25}]}, "swap_rates.py"),
-    "netting": ("cva", {**CVA["netting_set"], "method": {**MANY_PATHS, "paths": 500_000}}, "engine.py"),
+    "netting": ("cva", {**CVA["netting_set"], "method": {**MANY_PATHS, "paths": 500_000}}, "netting.py"),
 }
 
 
