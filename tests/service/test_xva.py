@@ -67,6 +67,10 @@ def test_many_sets_run_as_a_batch(client):
             {"trades": [{"type": "swap", "legs": [LEG | {"cms_tenor": "5Y"}]}]},
             "trades.0.legs.0.cms_tenor must be",
         ),
+        (
+            {"trades": [{"type": "swap", "legs": [LEG, LEG | {"notional_currency": "USD"}]}]},
+            "trades.0.legs.1.notional_currency must be",
+        ),
         ({"method": {"type": "monte_carlo", "steps": 5000}}, "method.steps must be at most"),
     ],
 )

@@ -1,6 +1,6 @@
 """Legs, and the flat arrays of their cash flows, which curves, values and simulations all read."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, Self
 
@@ -83,14 +83,6 @@ class LegTable:
 
     def __len__(self) -> int:
         return len(self.kind)
-
-    def __iter__(self) -> Iterator[LegTerms | Payment]:
-        columns = (each.tolist() for each in (self.kind, self.start, self.end, self.notional, self.rate))
-        for position, (kind, start, end, notional, rate) in enumerate(zip(*columns, strict=True)):
-            if isinstance(shared := self.conventions[kind], str):
-                yield Payment(shared, end, notional)
-            else:
-                yield LegTerms(shared, start, end, self.by_period.get(position, notional), rate)
 
     def are_legs(self, test: Callable[[LegConvention], bool]) -> Bools:
         """Which are no payments, and have a convention that passes the `test`."""

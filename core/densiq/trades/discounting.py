@@ -9,8 +9,7 @@ from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import Notice
 from densiq.market.curves import Gradient
 from densiq.market.dates import dates_of
-from densiq.market.discounted import Discounted
-from densiq.market.discounted import discounted as discounted
+from densiq.market.discounted import Discounted, discounted
 from densiq.market.flows import CashFlows
 from densiq.market.market import Market
 from densiq.trades.book import LinearBook

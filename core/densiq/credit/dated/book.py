@@ -21,6 +21,7 @@ from densiq.trades.contracts import OptionOnRates, RateContract
 from densiq.trades.discounting import value_book
 from densiq.trades.in_years import in_years
 from densiq.trades.options import expired, sign_of
+from densiq.trades.resetting import ResettingLeg, ResettingSwap
 from densiq.trades.trade import DatedTrade, LinearTrade, TradeValue
 
 # The cost of a step grows with the square of the number of currencies and equities.
@@ -109,6 +110,9 @@ class DatedBook:
         elif isinstance(trade, CmsSwap):
             leg = next((at for at, leg in enumerate(trade.legs) if isinstance(leg, CmsLeg)), 0)
             raise InputError(f"legs.{leg}.cms_tenor", "must be left out: CMS coupons are not simulated")
+        elif isinstance(trade, ResettingSwap):
+            leg = next((at for at, leg in enumerate(trade.legs) if isinstance(leg, ResettingLeg)), 0)
+            raise InputError(f"legs.{leg}.notional_currency", "must be left out: FX resets are not simulated")
         else:
             raise InputError("type", f"must be a trade that can be simulated, got {type(trade).__name__}")
         if not is_live:

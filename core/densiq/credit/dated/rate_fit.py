@@ -18,14 +18,14 @@ from densiq.base.errors import Notice
 from densiq.credit.dated.book import DatedBook
 from densiq.credit.dated.knots import RepricedQuote, knot_days, notable
 from densiq.market.dates import DAYS_A_YEAR, date_of
-from densiq.market.flows import CashFlows, LegTerms
+from densiq.market.discounted import discounted
+from densiq.market.flows import CashFlows
 from densiq.market.market import Market
 from densiq.market.vols.caplets import cap_leg
 from densiq.rates.rollback import STRIP
 from densiq.rates.short_rate import ShortRate
 from densiq.trades.caps import CapFloor
 from densiq.trades.contracts import MatchedQuote, OptionOnRates, match_quote
-from densiq.trades.discounting import discounted
 from densiq.trades.swaptions import DatedSwaption
 
 # An option counts as this much of its underlying.
@@ -164,10 +164,7 @@ class _RatePositions:
         self._uses = dict.fromkeys(self._cubes or self._caps, 0.0)
         net, gross = DailyProfile(market, self._days), DailyProfile(market, self._days)
         # A leg that exchanges its notional is a bond, and has no strike.
-        has_strike = [
-            type(leg) is LegTerms and not leg.convention.exchange_notional for leg in book.linear.legs
-        ]
-        is_swap = np.array(has_strike, float)
+        is_swap = book.linear.legs.are_legs(lambda each: not each.exchange_notional).astype(float)
         for flows in book.flows_in(currency):
             net.add_coupons(flows, 1.0, is_swap[flows.leg])
             today, nothing = np.full(len(flows.leg), market.today), np.zeros(len(flows.leg))

@@ -15,9 +15,9 @@ from densiq.base.checkpoints import checkpoint
 from densiq.credit.dated.book import DatedBook
 from densiq.credit.dated.rate_fit import DailyProfile, KnotPart, ProfileRead
 from densiq.market.curves import Gradient
+from densiq.market.discounted import discounted
 from densiq.market.market import Market
 from densiq.trades.contracts import FARTHEST_STRIKE, MatchedQuote
-from densiq.trades.discounting import discounted
 from densiq.trades.trade import Priced
 
 # In deviations of the rate. A central difference is then good to 1e-6 at the money, and 1e-5 far from it.
