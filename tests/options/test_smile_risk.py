@@ -1,12 +1,16 @@
 """Risks on steep smiles, at, between and beyond their quotes, against central bumps of the whole market."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from threading import Barrier
 
 import numpy as np
 import pytest
 
 from densiq.market import Equity, EquitySmile, FxPair, FxSmile
+from densiq.market.vol_formula import BLACK
 from densiq.market.vols.bumps import change_per_step
+from densiq.market.vols.nodes import SmileNode, smile_from_vols
 from densiq.trades import CapFloor, DatedFxOption, DatedSwaption, EquityOption, Money, value_portfolio
 from tests.options.support import EURIBOR, cap_vols, codes, cube, market
 
@@ -116,3 +120,18 @@ def test_a_solvers_jump_is_left_out_of_a_slope(jump_at):
         return 10 + 0.02 * steps + 0.07 * (steps > jump_at)
 
     assert change_per_step(value_at, value_at(0)) == pytest.approx(0.02)
+
+
+def test_smiles_are_solved_side_by_side_and_each_only_once():
+    both = Barrier(2, timeout=20)
+
+    def pose():
+        both.wait()
+        vols = {"strikes": np.ones(1), "vols": np.array([0.2]), "tolerance": 0.0}
+        return smile_from_vols(BLACK, forward=1.0, expiry=1.0, **vols)
+
+    nodes = [SmileNode(name, BLACK, pose) for name in "ab"]
+    with ThreadPoolExecutor(4) as pool:
+        solved = list(pool.map(SmileNode.solved, 2 * nodes))
+    assert solved[:2] == solved[2:]
+    assert [each.atm_vol for each in solved] == pytest.approx([0.2] * 4, rel=1e-4)

@@ -1,6 +1,7 @@
 """A market's quoted smile, which goes through the pipeline when it is first needed, and only once."""
 
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -126,18 +127,20 @@ class SmileNode:
 
     def __init__(self, name: str, formula: VolFormula, pose: Callable[[], Smile]) -> None:
         self.name, self._formula, self._pose = name, formula, pose
+        self._outcome: SolvedSmile | InputError | None = None
+        # Python 3.11's cached_property has one lock for all instances, so requests would solve in turn.
+        self._lock = threading.Lock()
 
-    @cached_property
+    @property
     def outcome(self) -> SolvedSmile | InputError:
-        outcome: SolvedSmile | InputError
-        try:
-            smile = self._pose()
-            outcome = SolvedSmile(self.name, self._formula, smile, solve(smile))
-        except InputError as error:
-            outcome = error.with_traceback(None)
-        # Risk tells smiles apart by identity, so threads that race must all take the first.
-        first: SolvedSmile | InputError = vars(self).setdefault("outcome", outcome)
-        return first
+        with self._lock:
+            if self._outcome is None:
+                try:
+                    smile = self._pose()
+                    self._outcome = SolvedSmile(self.name, self._formula, smile, solve(smile))
+                except InputError as error:
+                    self._outcome = error.with_traceback(None)
+            return self._outcome
 
     def solved(self) -> SolvedSmile:
         return usable(self.name, self.outcome)
