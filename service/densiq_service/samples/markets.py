@@ -77,6 +77,7 @@ VOLS = EURO | {
 MARKETS: Samples = {"euro": EURO, "two_currencies": TWO_CURRENCIES, "vols": VOLS}
 
 _EURIBOR_SWAP = {"type": "swap", "index": "EUR-EURIBOR-6M", "notional": 10_000_000}
+_SWAPTION = _EURIBOR_SWAP | {"type": "swaption", "side": "payer", "fixed_rate": 0.032, "end": "5Y"}
 _EXCHANGED = {"start": "2026-03-20", "end": "1Y", "period": "6M", "exchange_notional": True}
 PORTFOLIOS: Samples = {
     "swaps": {
@@ -119,14 +120,7 @@ PORTFOLIOS: Samples = {
     "options": {
         "market": VOLS,
         "trades": [
-            _EURIBOR_SWAP
-            | {
-                "type": "swaption",
-                "side": "payer",
-                "fixed_rate": 0.032,
-                "exercise_dates": ["2028-03-20"],
-                "end": "5Y",
-            },
+            _SWAPTION | {"exercise_dates": ["2028-03-20"]},
             _EURIBOR_SWAP | {"type": "cap", "strike": 0.025, "start": "6M", "end": "1Y"},
             {
                 "type": "fx_option",
@@ -144,6 +138,11 @@ PORTFOLIOS: Samples = {
             },
         ],
         "currency": "EUR",
+        "risk": True,
+    },
+    "bermudan": {
+        "market": VOLS,
+        "trades": [_SWAPTION | {"exercise_dates": ["2027-03-18", "2028-03-16"]}],
         "risk": True,
     },
 }

@@ -21,7 +21,7 @@ XVA: Samples = {
         "method": _FEW_PATHS,
     },
     "calibrated_options": {
-        "market": VOLS | {"credit": _CREDIT},
+        "market": VOLS,  # that of other samples, so the warm-up solves its smiles once
         "trades": [
             _EURIBOR
             | {
