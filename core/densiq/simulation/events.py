@@ -12,6 +12,7 @@ from densiq.base.arrays import Floats, Ints
 from densiq.base.checkpoints import checkpoint
 from densiq.formulas.arrays import evaluate
 from densiq.formulas.formula import TIME, Formula, as_formula, parts, symbol
+from densiq.formulas.graph import built_on
 from densiq.models.diffusion import Diffusion
 from densiq.simulation.structure import symbols_at
 
@@ -39,11 +40,7 @@ def event_times(diffusion: Diffusion, expiry: float) -> Floats:
     nodes = parts(coefficients)
     if TIME not in nodes:
         return np.empty(0)
-    timed, random = {TIME}, set(map(symbol, diffusion.state))
-    for node in nodes:
-        for group in (timed, random):
-            if not group.isdisjoint(node.operands):
-                group.add(node)
+    timed, random = built_on({TIME}, nodes), built_on(map(symbol, diffusion.state), nodes)
     # A factor in time alone is watched by itself, since what it multiplies may vanish at the probes.
     factors = {operand for node in random for operand in node.operands}
     watched = [node for node in nodes if node in timed and (node in coefficients or node in factors - random)]
