@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import gammainc
 from scipy.stats import ncx2, norm
 
 from densiq.base.errors import InputError
@@ -233,3 +234,26 @@ def test_breaks_that_differ_by_rounding_make_no_empty_step():
     diffusion = Diffusion(state={"x": 0.0}, parameters=parameters, volatility={"x": {"W": VOL * V}})
     found = simulate_options(diffusion, X, expiry=1, strikes=[0.0])
     assert found.call[0] == pytest.approx(0.2 * norm.pdf(0), rel=1e-3)
+
+
+@pytest.mark.parametrize(("beta", "vol", "expiry"), [(2.0, 1.0, 0.1), (2.0, 1.0, 1.0), (1.5, 0.3, 5.0)])
+def test_a_strict_local_martingale_loses_its_mean(beta, vol, expiry):
+    # x^(1 - beta) is a multiple of a Bessel process, whose square has a noncentral chi-squared law.
+    degrees, start = 1 / (beta - 1), 1 / (vol**2 * (beta - 1) ** 2 * expiry)
+    levels = start * STRIKES ** (2 - 2 * beta)
+    mean = gammainc(degrees / 2, start / 2)
+    calls = mean - ncx2.cdf(start, degrees, levels) - STRIKES * ncx2.cdf(levels, degrees + 2, start)
+    model = Diffusion(state={"x": 1.0}, volatility={"x": {"W": vol * X**beta}})
+    run = simulate_options(model, X, expiry=expiry, strikes=STRIKES, paths=2**17, steps=256)
+    assert_calls(run, calls)
+    assert run.mean < 1
+
+
+def test_a_vol_that_is_infinite_today_is_refused_with_a_form_that_works():
+    def rough(time):
+        model = Diffusion(state={"x": 1.0}, volatility={"x": {"W": 0.2 * X * time**-0.2}})
+        return simulate_options(model, X, expiry=1, strikes=STRIKES)
+
+    with pytest.raises(InputError, match=r"volatility\.x must be finite at the start.*t \+ 1e-9"):
+        rough(TIME)
+    assert_calls(rough(TIME + 1e-9), black(STRIKES, 0.2 / np.sqrt(0.6)))

@@ -35,6 +35,9 @@ _NUDGES = 8
 # A formula of a higher degree can be flat at the centre and steep nearby. A root or a reciprocal counts as a
 # little more than linear.
 _HIGHEST_DEGREE, _CURVED = 8, 1.1
+# A vol's power is measured between this multiple of the start and its square. At a power of 1.05, the mean
+# lost is Q(10, 200 / variance) of the start, with Q the regularised gamma: 4e-9 at a log variance of 5.
+_FAR, _SUPERLINEAR = 1e6, 1.05
 
 
 class Edge(NamedTuple):
@@ -96,8 +99,9 @@ def quotients(diffusion: Diffusion, name: str) -> list[Formula | None]:
         if not any(operand in found or operand in singular for operand in node.operands):
             continue
         first, last = node.operands[0], node.operands[-1]
-        if node.operation is Operation.POWER and first in found and _number(last, diffusion) == 1:
-            found[node] = found[first]
+        power = _number(last, diffusion) if node.operation is Operation.POWER and first in found else None
+        if power is not None and power >= 1:
+            found[node] = found[first] * first ** (power - 1)
         elif (
             not singular.isdisjoint(node.operands)
             or (node.operation is Operation.POWER and first in found)
@@ -156,6 +160,7 @@ def has_linear_mean(
     """Whether the formula's mean is its value without noise: it and the drifts behind it are linear.
 
     A state in `disturbed` has a floor that moves its mean. Jumps are an independent factor of mean 1.
+    A vol that outgrows its state makes a strict local martingale, whose mean falls.
     """
     states = diffusion.state.keys() - strokes.recalled.keys() - strokes.jumps.keys()
     waiting, seen = [formula], set[str]()
@@ -167,7 +172,7 @@ def has_linear_mean(
         seen |= names
         waiting += (coefficients(diffusion, name)[0] for name in names)
         waiting += (strokes.resets[name] for name in names & strokes.resets.keys())
-    return True
+    return not _any_vol_outgrows(diffusion, seen)
 
 
 def with_features(formulas: Sequence[Formula], diffusion: Diffusion) -> set[Formula]:
@@ -195,6 +200,19 @@ def with_features(formulas: Sequence[Formula], diffusion: Diffusion) -> set[Form
         else:
             degrees[node] = np.inf
     return {formula for formula in formulas if degrees[formula] > _HIGHEST_DEGREE}
+
+
+def _any_vol_outgrows(diffusion: Diffusion, names: Container[str]) -> bool:
+    """Whether one of these states has a vol that grows faster than itself, far above its start."""
+    points = _probes(diffusion)[[0, 0]]
+    for index, (name, start) in enumerate(diffusion.state.items()):
+        if name in names and (vols := coefficients(diffusion, name)[1:]):
+            raised = points.copy()
+            raised[:, index] = (abs(start) or 1.0) * _FAR ** np.array([1, 2])
+            nearer, farther = np.abs(_Probe(diffusion, vols)(raised))
+            if (farther / _FAR**_SUPERLINEAR > nearer).any():
+                return True
+    return False
 
 
 def _number(formula: Formula, diffusion: Diffusion) -> float | None:

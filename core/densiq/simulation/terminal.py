@@ -10,6 +10,8 @@ from densiq.base.arrays import Floats
 from densiq.base.checkpoints import checkpoint
 from densiq.base.errors import InputError
 from densiq.formulas import lanes
+from densiq.formulas.arrays import evaluate
+from densiq.formulas.formula import symbol
 from densiq.formulas.lanes import LANES, PAIRS
 from densiq.models.diffusion import Diffusion
 from densiq.simulation import hedges, stepping
@@ -18,6 +20,7 @@ from densiq.simulation.euler import Scheme
 from densiq.simulation.events import clocks
 from densiq.simulation.noise import Noise
 from densiq.simulation.strokes import JUMP_IMPORTANCE, draw_jumps
+from densiq.simulation.structure import coefficients, symbols_at
 
 # Compiled code returns to Python after about this many nanoseconds.
 _SLICE = 2e6
@@ -195,18 +198,30 @@ class Run:
 
 def start_states(diffusion: Diffusion, scheme: Scheme, tiles: int) -> Floats:
     states = np.zeros((tiles, len(scheme.step.floors), LANES))
-    states[:, : len(diffusion.state)] = np.fromiter(diffusion.state.values(), np.float64)[:, None]
+    states[:, : len(diffusion.state)] = diffusion.start[:, None]
     return states
 
 
 def check_states(diffusion: Diffusion, states: Floats, time: float) -> None:
     if not np.isfinite(states).all():
+        _check_start(diffusion)
         name = list(diffusion.state)[np.argwhere(~np.isfinite(states))[0, 1]]
         rule = (
             f"must stay finite on every path, but did not by t = {time:g}; keep the argument of each "
             "root and logarithm positive, or take more steps"
         )
         raise DivergedError(f"state.{name}", rule)
+
+
+@np.errstate(all="ignore")
+def _check_start(diffusion: Diffusion) -> None:
+    """The first step reads the coefficients today, however short it is."""
+    given = symbols_at(diffusion, np.zeros(())) | {symbol(name): at for name, at in diffusion.state.items()}
+    for name in diffusion.state:
+        for index, value in enumerate(evaluate(coefficients(diffusion, name), given, ())):
+            if not np.isfinite(value):
+                rule = f"must be finite at the start, got {value}; for t^-0.2, write (t + 1e-9)^-0.2"
+                raise InputError(f"{'volatility' if index else 'drift'}.{name}", rule)
 
 
 def _knots(values: Floats) -> Floats:
