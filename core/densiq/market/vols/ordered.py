@@ -20,13 +20,14 @@ class OrderedSmiles:
         self._alone = solve_surface(smiles).results if alone is None else alone
         outcomes, self._slices = join_expiries(smiles, self._alone, list(range(len(smiles))))
         self.results = [outcomes.get(at, each) for at, each in enumerate(self._alone)]
+        self._structure = TermStructure(self._slices)
         self._extended = cache(self._extend)
 
     def at(self, expiry: float, forward: float) -> Interpolated:
         last = self._slices[-1].smile.expiry
         if expiry > last:
             return self._extended(math.ceil(math.log2(expiry / last) + 1e-12)).at(expiry, forward)
-        return TermStructure(self._slices).at(expiry, forward=forward)
+        return self._structure.at(expiry, forward=forward)
 
     def repair(self, smile: Smile, strike: float) -> float:
         """What the other smiles have added to an option's price on this one."""
