@@ -26,7 +26,8 @@ _APP = f"{__name__}:worker_app"
 _KEEP_ALIVE_SECONDS = 75
 # A worker on a crowded machine can be silent for longer than uvicorn's 5 seconds while it starts.
 _WORKER_SILENCE_SECONDS = 60
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # while starting
+# While starting. A warm start makes half as many, so it never collects, and leaves 3 MB of garbage.
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 
 def serve(host: str | None = None, port: int | None = None, workers: int | None = None) -> None:

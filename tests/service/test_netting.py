@@ -2,7 +2,8 @@ import pytest
 
 from densiq_service.samples.credit import CVA
 
-BOOK, FORWARD = CVA["netting_set"], CVA["wrong_way_forward"]
+BOOK = CVA["netting_set"] | {"method": {"type": "monte_carlo", "paths": 2048, "steps": 8}}
+FORWARD = CVA["wrong_way_forward"]
 
 
 def post(client, body, status=200):

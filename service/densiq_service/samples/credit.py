@@ -57,7 +57,7 @@ CVA: Samples = {
         "collateral": {"threshold": 10_000, "minimum_transfer": 1000, "lag": 0.04},
         "funding": {"borrowing_spread": 0.005, "lending_spread": 0.002},
         "sensitivities": True,
-        "method": {"type": "monte_carlo", "paths": 2048, "steps": 8},
+        "method": {"type": "monte_carlo", "paths": 256, "steps": 8},
     },
     "wrong_way_forward": {
         "trades": [_FORWARD],

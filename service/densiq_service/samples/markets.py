@@ -134,7 +134,7 @@ PORTFOLIOS: Samples = {
                 "option_type": "put",
                 "quantity": 1000,
                 "strike": 95,
-                "date": "2026-12-18",
+                "date": "2026-09-18",
             },
         ],
         "currency": "EUR",

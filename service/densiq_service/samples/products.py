@@ -35,6 +35,7 @@ GREEKS: Samples = {
         "expiry": 5,
         "model": {"type": "sabr", "beta": 0},
         "quotes": {"type": "normal_vol", "strikes": [-0.01, 0, 0.01], "values": [0.0052, 0.005, 0.0055]},
+        "method": {"type": "hagan"},
         "strikes": [-0.005, 0.005],
     },
 }

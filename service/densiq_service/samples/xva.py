@@ -49,6 +49,6 @@ XVA: Samples = {
         "collateral": {"threshold": 50_000, "minimum_transfer": 10_000, "call_period": "14D", "lag": "14D"},
         "dates": ["2026-09-18"],
         "sensitivities": True,
-        "method": _FEW_PATHS,
+        "method": _FEW_PATHS | {"paths": 256},
     },
 }
