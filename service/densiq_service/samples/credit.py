@@ -50,7 +50,7 @@ CVA: Samples = {
         ],
         "new_trades": [{**_FORWARD, "type": "option", "option_type": "put", "expiry": 0.75}],
         "discount_curve": {"times": [2], "discount_factors": [0.945]},
-        "swap_rates": [{"start": 0.75, "end": 1.75, "model": MODEL}],
+        "swap_rates": [{"start": 0.75, "end": 1.75, "model": MODEL, "method": {"type": "hagan"}}],
         "assets": [{"name": "EURUSD", "spot": 1.1, "vol": 0.1, "dividend": 0.02}],
         "correlations": [["counterparty", "EURUSD", 0.3]],
         "counterparty": {"recovery": 0.4, "hazard_rate": 0.02, "hazard_vol": 0.4},
