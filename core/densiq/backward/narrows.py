@@ -22,7 +22,8 @@ def has_narrow_range(equation: Equation, nodes: list[Floats], floors: list[float
 
     It must do so on every line that it crosses, since one line may only graze a wide range.
     """
-    arguments = _kink_arguments(equation)
+    if not (arguments := _kink_arguments(equation)):
+        return False
     for axis, line in enumerate(nodes):
         lines = [other[:: max(len(other) // _LINES, 1)] for other in nodes]
         lines[axis] = np.interp(np.arange(0, len(line) - 1, 1 / _POINTS), np.arange(len(line)), line)

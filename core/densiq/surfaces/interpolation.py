@@ -123,7 +123,7 @@ def between(early: Law | None, late: Law, share: float, *, natural: float, displ
     That variance is of the `natural` displaced lognormal law. Quantiles plus `displacement` are averaged
     geometrically. An infinite one gives the plain average.
     """
-    near, far = _deviations(early, late, natural)
+    near, far = end_deviations(early, late, natural)
     if early is not None and far - near <= LEVEL_GAP * far:
         return Blend(early, late, share)
     price = _price_at_the_money(math.sqrt((1 - share) * near**2 + share * far**2), natural)
@@ -173,12 +173,12 @@ def even_displacement(early: Law | None, late: Law, natural: float) -> float:
     """
     if natural >= NEARLY_PLAIN:
         return natural
-    near, far = _deviations(early, late, natural)
+    near, far = end_deviations(early, late, natural)
     share = (3 * near + far) / (4 * (near + far))  # of the time, when the deviation is halfway
 
     def miss(log_displacement: float) -> float:
         displacement = math.exp(log_displacement)
-        weight = weight_at(share, *_deviations(early, late, displacement))
+        weight = weight_at(share, *end_deviations(early, late, displacement))
         halfway = _geometric(early, late, weight, displacement)
         return 2 * deviation_at_the_money(halfway, natural) / (near + far) - 1
 
@@ -191,7 +191,8 @@ def even_displacement(early: Law | None, late: Law, natural: float) -> float:
     return math.exp(scipy.optimize.brentq(lambda each: miss(each) - aim, least, most, xtol=1e-7))
 
 
-def _deviations(early: Law | None, late: Law, displacement: float) -> tuple[float, float]:
+def end_deviations(early: Law | None, late: Law, displacement: float) -> tuple[float, float]:
+    """At the money, of a period's first law and its last."""
     near = 0.0 if early is None else deviation_at_the_money(early, displacement)
     return near, deviation_at_the_money(late, displacement)
 

@@ -21,7 +21,7 @@ from densiq.base.arrays import Bools, Floats
 from densiq.base.errors import Notice
 from densiq.base.presenting import Chart, Presentable, Table, picked
 from densiq.smiles.prices import usual_vol
-from densiq.surfaces.interpolation import LEVELS, deviation_at_the_money, weight_at
+from densiq.surfaces.interpolation import LEVELS, end_deviations, weight_at
 from densiq.surfaces.slices import Slice
 
 # Beyond this many deviations, or a probability of 3e-6, slices' tails are guesses. The vol is level there.
@@ -90,11 +90,10 @@ class Period:
         self._displacement, self._centre = displacement, late.frame.centre
         ends = [late] if early is None else [early, late]
         last = self._straightened(late.normalised.quantile(LEVELS))
-        first = self._straightened(np.full(len(LEVELS), self._centre))
-        self._near, self._far = 0.0, deviation_at_the_money(late.normalised, displacement)
-        if early is not None:
-            first = self._straightened(early.normalised.quantile(LEVELS))
-            self._near = deviation_at_the_money(early.normalised, displacement)
+        before = None if early is None else early.normalised
+        quantiles = np.full(len(LEVELS), self._centre) if before is None else before.quantile(LEVELS)
+        first = self._straightened(quantiles)
+        self._near, self._far = end_deviations(before, late.normalised, displacement)
         self._first, self._rise = first, last - first
         # Inside an atom the quantile stands still, and says nothing of the vol.
         atom = max(each.law.absorbed_mass for each in ends)
